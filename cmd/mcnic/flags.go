@@ -1,0 +1,98 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"example.com/mcnic/internal/joins"
+)
+
+const defaultControlPath = "/run/mcnic/control.sock"
+
+// addJSONFlag gives cmd the --json flag.
+func addJSONFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("json", false, "print the result as JSON")
+}
+
+// addControlFlag gives cmd the --control flag. Its value is the socket to use,
+// also when the flag is not given.
+func addControlFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("control", cmp.Or(os.Getenv("MCNIC_CONTROL"), defaultControlPath),
+		"`PATH` of the daemon's control socket; $MCNIC_CONTROL sets the default")
+}
+
+// addDeviceFlag gives cmd the --device flag. Its value is empty when the flag is not given.
+func addDeviceFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("device", "",
+		"the card, `DEV`: sim:SOCKET, pci:BDF[,bar=N], mqnic:N, uio:N or mem:0xADDR[,size=N]; each takes ,port=N")
+}
+
+// joinSyntaxHelp describes joins, for the help of commands that take them.
+const joinSyntaxHelp = `A join is [SOURCE@]GROUP[/LEN] or a multicast MAC, with the options "vlan N",
+"tag N" and "exclude SOURCE". The flags of the same names apply to every join;
+a join's own vlan or tag comes first. A joins file has one join a line, and
+comments that start with #. One bad join rejects the whole request.`
+
+// joinFlags holds the flags that go with joins.
+type joinFlags struct {
+	vlan, tag string
+	exclude   []string
+	files     []string
+}
+
+// addJoinFlags gives cmd --vlan, --tag, --exclude and --joins.
+func addJoinFlags(cmd *cobra.Command) *joinFlags {
+	f := &joinFlags{}
+	cmd.Flags().StringVar(&f.vlan, "vlan", "", "VLAN `N` of the joins, 0 (untagged) to 4094")
+	cmd.Flags().StringVar(&f.tag, "tag", "", "tag `N` that the groups' frames carry, 0 to 255")
+	cmd.Flags().StringSliceVar(&f.exclude, "exclude", nil, "take every source but this `SOURCE` (may repeat)")
+	cmd.Flags().StringArrayVar(&f.files, "joins", nil, "read joins from `FILE`, one a line; - is standard input (may repeat)")
+	return f
+}
+
+// parse returns the distinct joins in args and in the files, and prints the
+// notes on them. The result may be empty.
+func (f *joinFlags) parse(cmd *cobra.Command, args []string) ([]joins.Join, error) {
+	var request joins.Request
+	for _, option := range f.options(cmd) {
+		if err := request.SetDefault(option[0], option[1]); err != nil {
+			return nil, usagef("--%s: %w", option[0], err)
+		}
+	}
+	if err := request.AddArgs(args); err != nil {
+		return nil, usageError{err}
+	}
+	for _, path := range f.files {
+		var err error
+		if path == "-" {
+			err = request.AddReader("standard input", cmd.InOrStdin())
+		} else {
+			err = request.AddFile(path)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("joins file: %w", err)
+		}
+	}
+	for _, note := range request.Notes() {
+		notef(cmd, "%s", note)
+	}
+	return request.Joins(), nil
+}
+
+// options lists the option flags that were given, as names and values.
+func (f *joinFlags) options(cmd *cobra.Command) [][2]string {
+	var options [][2]string
+	if cmd.Flags().Changed("vlan") {
+		options = append(options, [2]string{"vlan", f.vlan})
+	}
+	if cmd.Flags().Changed("tag") {
+		options = append(options, [2]string{"tag", f.tag})
+	}
+	for _, source := range f.exclude {
+		options = append(options, [2]string{"exclude", source})
+	}
+	return options
+}
