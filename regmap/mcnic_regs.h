@@ -232,8 +232,10 @@
 #define MCNIC_TX_MAILBOX_LENGTH_BYTES_SHIFT              0x0u
 #define MCNIC_TX_MAILBOX_LENGTH_BYTES_MASK               0xFFFu
 
-/* The frame's next four bytes, the first byte lowest. The last word sends it (wo) */
+/* Adds a word to the frame. The last word sends it (wo) */
 #define MCNIC_REG_TX_MAILBOX_DATA                        0x114u
+#define MCNIC_TX_MAILBOX_DATA_BYTES_SHIFT                0x0u
+#define MCNIC_TX_MAILBOX_DATA_BYTES_MASK                 0xFFFFFFFFu
 
 /* A window starts at BANK * the value of BANK_SIZE + OFFSET. */
 #define MCNIC_COUNTERS_BANK                              0x0u

@@ -129,7 +129,9 @@ func mailboxRegisters() []Register {
 		{"TX_MAILBOX_LENGTH", 0x110, WriteOnly, "Starts a frame, abandoning a half-written one. Ignored while STATUS.tx_busy.", []Field{
 			number("bytes", 0, 12, "From 1 to 2,048. Any other length only abandons."),
 		}},
-		{"TX_MAILBOX_DATA", 0x114, WriteOnly, "The frame's next four bytes, the first byte lowest. The last word sends it.", nil},
+		{"TX_MAILBOX_DATA", 0x114, WriteOnly, "Adds a word to the frame. The last word sends it.", []Field{
+			number("bytes", 0, 32, "The next four bytes, the first byte lowest."),
+		}},
 	}
 }
 

@@ -49,7 +49,7 @@ const (
 	RxMailboxStatusOffset = 0x100 // The oldest frame in the receive mailbox.
 	RxMailboxPopOffset    = 0x104 // Discards the oldest frame in the receive mailbox.
 	TxMailboxLengthOffset = 0x110 // Starts a frame, abandoning a half-written one. Ignored while STATUS.tx_busy.
-	TxMailboxDataOffset   = 0x114 // The frame's next four bytes, the first byte lowest. The last word sends it.
+	TxMailboxDataOffset   = 0x114 // Adds a word to the frame. The last word sends it.
 )
 
 // Offsets of the words within a window's entry.
@@ -489,6 +489,23 @@ func (r TxMailboxLength) Encode() uint32 {
 func DecodeTxMailboxLength(word uint32) TxMailboxLength {
 	return TxMailboxLength{
 		Bytes: word >> 0 & 0xFFF,
+	}
+}
+
+// TxMailboxData holds the fields of TX_MAILBOX_DATA. Adds a word to the frame. The last word sends it.
+type TxMailboxData struct {
+	Bytes uint32 // The next four bytes, the first byte lowest.
+}
+
+// Encode returns the word. A field that is too wide loses its high bits.
+func (r TxMailboxData) Encode() uint32 {
+	return r.Bytes & 0xFFFFFFFF << 0
+}
+
+// DecodeTxMailboxData splits a word of TX_MAILBOX_DATA into its fields.
+func DecodeTxMailboxData(word uint32) TxMailboxData {
+	return TxMailboxData{
+		Bytes: word >> 0 & 0xFFFFFFFF,
 	}
 }
 

@@ -5,7 +5,7 @@
 // registers, and hands each window's accesses to the module behind it.
 //
 // bus_request lasts one clock, and the other bus inputs hold until bus_done.
-// A command's strobe lasts one clock, and its fields hold for one more.
+// A command's strobe lasts one clock, and its fields hold for two more.
 // A window answers its request with done, in any later clock.
 
 `default_nettype none
@@ -34,11 +34,8 @@ module mcnic_regs #(
     input  wire                 features_ipv6,
     input  wire                 features_group_counters,
     input  wire [31:0]          clock_hz,
-    output reg                  scratch_strobe,
     output reg  [31:0]          scratch,
-    output reg                  owner_strobe,
     output reg  [31:0]          owner,
-    output reg                  control_strobe,
     output reg                  control_enable,
     output reg                  control_promiscuous,
     output reg                  control_all_multicast,
@@ -48,11 +45,8 @@ module mcnic_regs #(
     input  wire                 status_watchdog_open,
     input  wire                 status_rx_pending,
     input  wire                 status_tx_busy,
-    output reg                  own_mac_low_strobe,
     output reg  [31:0]          own_mac_low,
-    output reg                  own_mac_high_strobe,
     output reg  [15:0]          own_mac_high,
-    output reg                  irq_enable_strobe,
     output reg                  irq_enable_rx_pending,
     output reg                  irq_enable_watchdog_open,
     output reg                  watchdog_timeout_strobe,
@@ -60,20 +54,14 @@ module mcnic_regs #(
     output reg                  watchdog_kick_strobe,
     output wire                 watchdog_kick_close,
     input  wire [23:0]          watchdog_elapsed,
-    output reg                  stage_address0_strobe,
     output reg  [31:0]          stage_address0,
-    output reg                  stage_address1_strobe,
     output reg  [31:0]          stage_address1,
-    output reg                  stage_address2_strobe,
     output reg  [31:0]          stage_address2,
-    output reg                  stage_address3_strobe,
     output reg  [31:0]          stage_address3,
-    output reg                  stage_info_strobe,
     output reg  [11:0]          stage_info_vlan,
     output reg                  stage_info_ipv6,
     output reg                  stage_info_exclude,
     output reg  [7:0]           stage_info_tag,
-    output reg                  stage_handle_strobe,
     output reg  [15:0]          stage_handle,
     output reg                  table_write_strobe,
     output wire [16:0]          table_write_slot,
@@ -81,27 +69,17 @@ module mcnic_regs #(
     output wire                 table_write_clear_counters,
     output wire                 table_write_valid,
     input  wire [31:0]          table_epoch,
-    output reg                  probe_group0_strobe,
     output reg  [31:0]          probe_group0,
-    output reg                  probe_group1_strobe,
     output reg  [31:0]          probe_group1,
-    output reg                  probe_group2_strobe,
     output reg  [31:0]          probe_group2,
-    output reg                  probe_group3_strobe,
     output reg  [31:0]          probe_group3,
-    output reg                  probe_source0_strobe,
     output reg  [31:0]          probe_source0,
-    output reg                  probe_source1_strobe,
     output reg  [31:0]          probe_source1,
-    output reg                  probe_source2_strobe,
     output reg  [31:0]          probe_source2,
-    output reg                  probe_source3_strobe,
     output reg  [31:0]          probe_source3,
-    output reg                  probe_info_strobe,
     output reg  [11:0]          probe_info_vlan,
     output reg                  probe_info_ipv6,
     output reg                  probe_start_strobe,
-    output wire [31:0]          probe_start,
     input  wire                 probe_result_group_found,
     input  wire                 probe_result_exclude,
     input  wire                 probe_result_source_listed,
@@ -112,7 +90,6 @@ module mcnic_regs #(
     input  wire [14:0]          rx_mailbox_status_length,
     input  wire                 rx_mailbox_status_valid,
     output reg                  rx_mailbox_pop_strobe,
-    output wire [31:0]          rx_mailbox_pop,
     output reg                  tx_mailbox_length_strobe,
     output wire [11:0]          tx_mailbox_length,
     output reg                  tx_mailbox_data_strobe,
@@ -138,24 +115,7 @@ module mcnic_regs #(
     output reg                  group_counters_request,
     input  wire                 group_counters_done,
     input  wire [31:0]          group_counters_rdata,
-    input  wire                 count_pass_filter_off,
-    input  wire                 count_pass_promiscuous,
-    input  wire                 count_pass_watchdog,
-    input  wire                 count_pass_unicast,
-    input  wire                 count_pass_broadcast,
-    input  wire                 count_drop_own_source,
-    input  wire                 count_pass_control,
-    input  wire                 count_pass_all_multicast,
-    input  wire                 count_pass_mac_table,
-    input  wire                 count_pass_not_ip,
-    input  wire                 count_drop_not_ip,
-    input  wire                 count_drop_mac_mismatch,
-    input  wire                 count_drop_multicast_source,
-    input  wire                 count_pass_all_hosts,
-    input  wire                 count_pass_group,
-    input  wire                 count_drop_source,
-    input  wire                 count_pass_overflow,
-    input  wire                 count_drop_not_joined,
+    input  wire [17:0]          verdict_outcome,
     input  wire                 count_rx_stall_cycles,
     input  wire                 count_rx_mailbox_frames,
     input  wire                 count_rx_mailbox_dropped_reports,
@@ -200,13 +160,32 @@ module mcnic_regs #(
         group_counters_request <= !rst && bus_request && in_group_counters;
     end
 
+    reg scratch_strobe;
+    reg owner_strobe;
+    reg control_strobe;
+    reg own_mac_low_strobe;
+    reg own_mac_high_strobe;
+    reg irq_enable_strobe;
     assign watchdog_kick_close = bus_wdata[0];
+    reg stage_address0_strobe;
+    reg stage_address1_strobe;
+    reg stage_address2_strobe;
+    reg stage_address3_strobe;
+    reg stage_info_strobe;
+    reg stage_handle_strobe;
     assign table_write_slot = bus_wdata[16:0];
     assign table_write_table = bus_wdata[25:24];
     assign table_write_clear_counters = bus_wdata[30];
     assign table_write_valid = bus_wdata[31];
-    assign probe_start = bus_wdata[31:0];
-    assign rx_mailbox_pop = bus_wdata[31:0];
+    reg probe_group0_strobe;
+    reg probe_group1_strobe;
+    reg probe_group2_strobe;
+    reg probe_group3_strobe;
+    reg probe_source0_strobe;
+    reg probe_source1_strobe;
+    reg probe_source2_strobe;
+    reg probe_source3_strobe;
+    reg probe_info_strobe;
     assign tx_mailbox_length = bus_wdata[11:0];
     assign tx_mailbox_data = bus_wdata[31:0];
 
@@ -464,24 +443,7 @@ module mcnic_regs #(
             | {32{group_counters_done}} & group_counters_rdata;
     end
 
-    assign counter_events[0] = count_pass_filter_off;
-    assign counter_events[1] = count_pass_promiscuous;
-    assign counter_events[2] = count_pass_watchdog;
-    assign counter_events[3] = count_pass_unicast;
-    assign counter_events[4] = count_pass_broadcast;
-    assign counter_events[5] = count_drop_own_source;
-    assign counter_events[6] = count_pass_control;
-    assign counter_events[7] = count_pass_all_multicast;
-    assign counter_events[8] = count_pass_mac_table;
-    assign counter_events[9] = count_pass_not_ip;
-    assign counter_events[10] = count_drop_not_ip;
-    assign counter_events[11] = count_drop_mac_mismatch;
-    assign counter_events[12] = count_drop_multicast_source;
-    assign counter_events[13] = count_pass_all_hosts;
-    assign counter_events[14] = count_pass_group;
-    assign counter_events[15] = count_drop_source;
-    assign counter_events[16] = count_pass_overflow;
-    assign counter_events[17] = count_drop_not_joined;
+    assign counter_events[17:0] = verdict_outcome;
     assign counter_events[18] = count_rx_stall_cycles;
     assign counter_events[19] = count_rx_mailbox_frames;
     assign counter_events[20] = count_rx_mailbox_dropped_reports;

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"example.com/mcnic/regmap"
@@ -17,6 +18,11 @@ var fixedValues = map[string]uint32{
 	"BLOCK_VERSION": regmap.MajorVersion<<24 | regmap.MinorVersion<<16,
 }
 
+// hasStrobePort reports whether logic outside the register file acts on a write to r.
+func hasStrobePort(r regmap.Register) bool {
+	return r.Access == regmap.WriteOnly || r.Name == "WATCHDOG_TIMEOUT"
+}
+
 const registerFileHead = `// %s
 // SPDX-License-Identifier: BSD-2-Clause
 //
@@ -24,7 +30,7 @@ const registerFileHead = `// %s
 // registers, and hands each window's accesses to the module behind it.
 //
 // bus_request lasts one clock, and the other bus inputs hold until bus_done.
-// A command's strobe lasts one clock, and its fields hold for one more.
+// A command's strobe lasts one clock, and its fields hold for two more.
 // A window answers its request with done, in any later clock.
 
 ` + "`default_nettype none" + `
@@ -52,6 +58,8 @@ type signal struct {
 func signalsOf(r regmap.Register) []signal {
 	name := strings.ToLower(r.Name)
 	switch {
+	case len(r.Fields) == 0 && r.Access == regmap.WriteOnly:
+		return nil
 	case len(r.Fields) == 0:
 		return []signal{{name, regmap.Field{Width: 32}}}
 	case len(r.Fields) == 1 && r.Fields[0].Width > 1:
@@ -91,7 +99,7 @@ func rtlPorts() []string {
 		if _, fixed := fixedValues[r.Name]; fixed {
 			continue
 		}
-		if r.Access != regmap.ReadOnly {
+		if hasStrobePort(r) {
 			port("output reg", 1, strings.ToLower(r.Name)+"_strobe")
 		}
 		for _, s := range signalsOf(r) {
@@ -104,7 +112,8 @@ func rtlPorts() []string {
 		port("input  wire", 1, name+"_done")
 		port("input  wire", 32, name+"_rdata")
 	}
-	for _, c := range regmap.Counters() {
+	port("input  wire", verdictCount(), "verdict_outcome")
+	for _, c := range regmap.Counters()[verdictCount():] {
 		port("input  wire", 1, "count_"+c.String())
 	}
 	port("output wire", len(regmap.Counters()), "counter_events")
@@ -150,6 +159,9 @@ func rtlStorage(t *text) {
 			continue
 		}
 		strobe := strings.ToLower(r.Name) + "_strobe"
+		if !hasStrobePort(r) {
+			t.linef("    reg %s;", strobe)
+		}
 		writes.linef("        %s <= !rst && local_write_reg && register_reg == 7'h%02X;", strobe, r.Offset/4)
 		for _, s := range signalsOf(r) {
 			if r.Access == regmap.WriteOnly {
@@ -192,8 +204,13 @@ func rtlRead(t *text) {
 }
 
 func rtlCounters(t *text) {
-	t.linef("")
-	for _, c := range regmap.Counters() {
+	t.linef("\n    assign counter_events[%d:0] = verdict_outcome;", verdictCount()-1)
+	for _, c := range regmap.Counters()[verdictCount():] {
 		t.linef("    assign counter_events[%d] = count_%s;", c, c)
 	}
+}
+
+// verdictCount is the number of counters, from the first, that are verdicts.
+func verdictCount() int {
+	return slices.IndexFunc(regmap.Counters(), func(c regmap.Counter) bool { return c.Rule() == 0 })
 }

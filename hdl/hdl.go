@@ -1,0 +1,10 @@
+// Package hdl carries the RTL, so that a program can build a simulator or
+// hand the sources to a synthesis tool without a checkout.
+package hdl
+
+import "embed"
+
+// Sources holds mcnic_core and all that it needs under "rtl/".
+//
+//go:embed rtl/*.sv
+var Sources embed.FS
