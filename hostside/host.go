@@ -1,0 +1,155 @@
+package hostside
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/mcnic/hostside/internal/wire"
+)
+
+const defaultCloseTimeout = 5 * time.Second
+
+// A Host is a multicast host with any number of interfaces. It has no goroutine
+// of its own, and no timer runs while it has nothing to send.
+type Host struct {
+	clock        Clock
+	epoch        time.Time // the engines count time from here
+	log          *slog.Logger
+	ssmRanges    []netip.Prefix // nil for the IANA ranges
+	closeTimeout time.Duration
+	data         dataPlane
+
+	// changeMu serialises changes of memberships and of the set of interfaces.
+	// It is held across Link.SetFilters, so receiving and sending never take it.
+	changeMu sync.Mutex
+	seeds    rand.Source
+	closed   bool
+
+	mu         sync.Mutex
+	interfaces []*Interface
+}
+
+// New returns a Host with no interfaces.
+func New(cfg Config) *Host {
+	h := &Host{
+		clock:        cfg.Clock,
+		log:          cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		ssmRanges:    slices.Clone(cfg.SSMRanges),
+		closeTimeout: cmp.Or(cfg.CloseTimeout, defaultCloseTimeout),
+		seeds:        cfg.Rand,
+	}
+	if h.clock == nil {
+		h.clock = systemClock{}
+	}
+	if h.seeds == nil {
+		h.seeds = rand.NewPCG(rand.Uint64(), rand.Uint64())
+	}
+	// Engine time starts above zero, which stands for "never".
+	h.epoch = h.clock.Now().Add(-time.Hour)
+	return h
+}
+
+// AddInterface starts link and returns the Interface that uses it. If it
+// succeeds, the Interface closes the Link when it is closed itself.
+func (h *Host) AddInterface(link Link, cfg InterfaceConfig) (*Interface, error) {
+	h.changeMu.Lock()
+	defer h.changeMu.Unlock()
+	if err := h.checkNewInterface(link, cfg); err != nil {
+		return nil, fmt.Errorf("add interface %q: %w", cfg.Name, err)
+	}
+	ifc := newInterface(h, link, cfg)
+	if err := link.Start(receiver{ifc}); err != nil {
+		ifc.stop()
+		return nil, fmt.Errorf("add interface %q: %w", cfg.Name, err)
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.interfaces = append(h.interfaces, ifc)
+	return ifc, nil
+}
+
+func (h *Host) checkNewInterface(link Link, cfg InterfaceConfig) error {
+	switch {
+	case h.closed:
+		return fmt.Errorf("host %w", ErrClosed)
+	case link == nil:
+		return fmt.Errorf("%w: the Link is nil", ErrInvalid)
+	case h.Interface(cfg.Name) != nil:
+		return fmt.Errorf("%w: the name is in use; choose another", ErrInvalid)
+	}
+	return errors.Join(cfg.IPv4.validate(false), cfg.IPv6.validate(true))
+}
+
+// Interfaces returns the open interfaces, oldest first.
+func (h *Host) Interfaces() []*Interface {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return slices.Clone(h.interfaces)
+}
+
+// Interface returns the open interface of that name, or nil.
+func (h *Host) Interface(name string) *Interface {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, ifc := range h.interfaces {
+		if ifc.Name() == name {
+			return ifc
+		}
+	}
+	return nil
+}
+
+// IsSSM reports whether group is in the host's source-specific ranges.
+func (h *Host) IsSSM(group netip.Addr) bool {
+	group = canonical(group)
+	if h.ssmRanges == nil {
+		return wire.IsSSM(group)
+	}
+	return slices.ContainsFunc(h.ssmRanges, func(p netip.Prefix) bool { return p.Contains(group) })
+}
+
+// Close closes every interface as [Interface.Close] does, leaving its groups,
+// and every connection. Closing again does nothing.
+func (h *Host) Close() error { return h.close((*Interface).Close) }
+
+// Abandon closes the host as [Interface.Abandon] does, in silence: for a
+// process whose successor takes its memberships over.
+func (h *Host) Abandon() error { return h.close((*Interface).Abandon) }
+
+func (h *Host) close(closeInterface func(*Interface) error) error {
+	h.changeMu.Lock()
+	h.closed = true
+	h.changeMu.Unlock()
+
+	// Together, so that stuck links share one timeout.
+	interfaces := h.Interfaces()
+	errs := make([]error, len(interfaces))
+	var wg sync.WaitGroup
+	for i, ifc := range interfaces {
+		wg.Go(func() { errs[i] = closeInterface(ifc) })
+	}
+	wg.Wait()
+	h.data.close()
+	return errors.Join(errs...)
+}
+
+// now returns the time as the engines count it.
+func (h *Host) now() time.Duration { return h.clock.Now().Sub(h.epoch) }
+
+// timeOf is the inverse of now. It maps "never" to the zero Time.
+func (h *Host) timeOf(t time.Duration) time.Time {
+	if t == 0 {
+		return time.Time{}
+	}
+	return h.epoch.Add(t)
+}
+
+// canonical returns addr as it appears on the wire.
+func canonical(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
