@@ -49,6 +49,7 @@ lint: ## Check the Go code and the RTL
 	@$(SETUP) go verilator golangci-lint
 	golangci-lint run $(PACKAGES)
 	verilator --lint-only -Wall --top-module mcnic_core hdl/rtl/*.sv
+	verilator --lint-only -Wall --top-module mcnic_corundum -GPORT_COUNT=2 hdl/rtl/*.sv hdl/corundum/*.sv
 
 generate: ## Write the generated files again
 	@$(SETUP) go

@@ -4,7 +4,8 @@ package hdl
 
 import "embed"
 
-// Sources holds mcnic_core and all that it needs under "rtl/".
+// Sources holds mcnic_core and all that it needs under "rtl/", and the adapter
+// for Corundum, mcnic_corundum, under "corundum/".
 //
-//go:embed rtl/*.sv
+//go:embed rtl/*.sv corundum/*.sv
 var Sources embed.FS

@@ -20,7 +20,7 @@ module mcnic_hash_index #(
     localparam [63:0] SBOX = 64'h2174_8FE3_DA09_B65C;  // that of the PRESENT cipher; entry 0 is lowest
 
     function automatic [31:0] substitute(input [31:0] word);
-        for (integer i = 0; i < 32; i = i + 4) substitute[i+:4] = SBOX[word[i+:4]*4+:4];
+        for (integer low = 0; low < 32; low = low + 4) substitute[low+:4] = SBOX[word[low+:4]*4+:4];
     endfunction
 
     // The matrix is circulant, so the product is a sum of rotations.
