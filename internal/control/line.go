@@ -1,0 +1,33 @@
+package control
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+)
+
+const bufferSize = 16 << 10
+
+var errTooLarge = Errorf(CodeTooLarge, "a message may have at most %d MiB; split the request", MaxMessage>>20)
+
+// readLine returns a copy of the next line. It asks reserve before it holds
+// each further buffer's worth, so a short line never has to ask.
+func readLine(in *bufio.Reader, reserve func(bytes int) error) ([]byte, error) {
+	var parts [][]byte
+	for size := 0; ; {
+		part, err := in.ReadSlice('\n')
+		if size += len(part); size > MaxMessage {
+			return nil, errTooLarge
+		}
+		if err == nil {
+			return bytes.Join(append(parts, part), nil), nil
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return nil, err
+		}
+		if err := reserve(len(part)); err != nil {
+			return nil, err
+		}
+		parts = append(parts, bytes.Clone(part))
+	}
+}
