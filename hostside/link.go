@@ -18,7 +18,7 @@ type Link interface {
 	Start(r Receiver) error
 
 	// SendControl sends IGMP and MLD packets in order, and returns how many it
-	// took. It need not wait for room: a short count, with a nil error when the
+	// took. It does not wait long for room: a short count, with a nil error when the
 	// link is only busy, makes the host offer the rest again a little later.
 	SendControl(packets [][]byte) (int, error)
 

@@ -28,7 +28,12 @@ func (g *Group) trimLists() {
 	}
 }
 
-func (g *Group) hasChangedSources() bool { return g.lists != nil && len(g.lists.changed) > 0 }
+func (g *Group) changedSet() map[netip.Addr]uint8 {
+	if g.lists == nil {
+		return nil
+	}
+	return g.lists.changed
+}
 
 // forgetChanges drops g's retransmission state.
 func (g *Group) forgetChanges() {
@@ -187,7 +192,7 @@ func (e *Engine) sendChanges(now time.Duration, out output) {
 }
 
 func (e *Engine) repeatLater(now time.Duration, g *Group) {
-	if g.inRepeats || g.modeLeft == 0 && g.allowLeft == 0 && !g.hasChangedSources() {
+	if g.inRepeats || g.modeLeft == 0 && g.allowLeft == 0 && len(g.changedSet()) == 0 {
 		return
 	}
 	g.inRepeats = true
@@ -199,26 +204,26 @@ func (e *Engine) repeatLater(now time.Duration, g *Group) {
 
 // sendChangeRecords builds g's part of a State-Change Report from its state now.
 func (e *Engine) sendChangeRecords(now time.Duration, out *output, g *Group) {
+	defer g.countReport()
 	current := e.reportedFilter(g)
-	if g.modeLeft > 0 {
-		g.modeLeft--
+	// A TO_IN must not withdraw an external EXCLUDE filter that we do not report.
+	if g.modeLeft > 0 && current == g.merged {
 		e.sendState(now, out, g, wire.ToInclude, wire.ToExclude)
 		return
 	}
-	allowAll := g.allowLeft > 0 && !current.Excludes()
-	g.allowLeft = max(g.allowLeft, 1) - 1
-	if allowAll {
+	if g.allowLeft > 0 && !current.Excludes() {
 		e.sendSources(now, out, g, wire.Allow, current.Sources())
-	}
-	if !g.hasChangedSources() {
-		return
-	}
-	if !allowAll {
+	} else {
 		e.sendSources(now, out, g, wire.Allow, e.changedSources(g, current.Admits))
 	}
-	// Judged by the merged filter, which has all that an external owner wants.
-	e.sendSources(now, out, g, wire.Block, e.changedSources(g, func(s netip.Addr) bool { return !g.merged.Admits(s) }))
-	for source, left := range g.lists.changed {
+	unwanted := func(source netip.Addr) bool { return !g.merged.Admits(source) }
+	e.sendSources(now, out, g, wire.Block, e.changedSources(g, unwanted))
+}
+
+// countReport counts one State-Change Report against all retransmission state.
+func (g *Group) countReport() {
+	g.modeLeft, g.allowLeft = max(g.modeLeft, 1)-1, max(g.allowLeft, 1)-1
+	for source, left := range g.changedSet() {
 		if left > 1 {
 			g.lists.changed[source]--
 		} else {
@@ -232,7 +237,7 @@ func (e *Engine) sendChangeRecords(now time.Duration, out *output, g *Group) {
 // in a list that is valid until the next call.
 func (e *Engine) changedSources(g *Group, chosen func(netip.Addr) bool) []netip.Addr {
 	e.scratch = e.scratch[:0]
-	for source := range g.lists.changed {
+	for source := range g.changedSet() {
 		if chosen(source) {
 			e.scratch = append(e.scratch, source)
 		}

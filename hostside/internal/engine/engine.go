@@ -74,7 +74,8 @@ type Engine struct {
 	robustness    int
 	queryInterval time.Duration
 	ssmGroups     int // source-specific groups that we report
-	ssmWarnedAt   time.Duration
+
+	ssmWarning, sourceWarning warning
 
 	changes  queue // groups with a state change to send now
 	repeats  queue // groups with one to send again at repeatAt

@@ -25,6 +25,10 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 // Handle acts on a parsed message, whose sources it may reorder.
 func (e *Engine) Handle(now time.Duration, m *wire.Message) wire.Reason {
 	if reason := m.CheckHeader(e.cfg.Strict); reason != wire.OK {
+		if reason == wire.BadSource && m.Kind == wire.Query && e.sourceWarning.allow(now) {
+			e.cfg.Log.Warn("ignoring queries from an invalid source; an MLD querier needs a link-local address",
+				"querier", m.Src, "version", m.Version.String())
+		}
 		return reason
 	}
 	if !e.active() || e.hurried {
@@ -45,7 +49,8 @@ func (e *Engine) Handle(now time.Duration, m *wire.Message) wire.Reason {
 func (e *Engine) handleOlderReport(m *wire.Message) wire.Reason {
 	g := e.Lookup(m.Group)
 	switch {
-	case m.Dst != m.Group: // no router heard it (RFC 1112 Appendix I)
+	case m.Dst != m.Group && (e.cfg.Version == wire.IGMPv1 || !e.isAssigned(m.Dst)):
+		// RFC 1112 Appendix I wants the group; RFC 3376 §4.2.14 any address of ours.
 		return wire.BadDestination
 	case e.isOwnAddress(m.Src):
 		return wire.OwnReport
@@ -83,13 +88,15 @@ func (e *Engine) handleQuery(now time.Duration, m *wire.Message) wire.Reason {
 // acceptsQueryAt allows any of the interface's addresses (RFC 3376 §4.1.12), but
 // for an IGMP General Query no group other than 224.0.0.1 (§9.1).
 func (e *Engine) acceptsQueryAt(m *wire.Message) bool {
-	switch {
-	case m.Dst == e.version.AllHosts() || m.Dst == m.Group || e.isOwnAddress(m.Dst):
-		return true
-	case m.IsGeneralQuery() && !e.version.IsMLD():
-		return false
+	if m.IsGeneralQuery() && m.Dst.Is4() && m.Dst.IsMulticast() {
+		return m.Dst == e.version.AllHosts()
 	}
-	return e.Merged(m.Dst) != nil
+	return m.Dst == m.Group || e.isAssigned(m.Dst)
+}
+
+// isAssigned reports whether addr is a unicast or multicast address of ours.
+func (e *Engine) isAssigned(addr netip.Addr) bool {
+	return addr == e.version.AllHosts() || e.isOwnAddress(addr) || !addr.Is4In6() && e.Merged(addr) != nil
 }
 
 // LastQuery returns when a query that covers g was last heard.

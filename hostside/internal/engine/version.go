@@ -2,14 +2,21 @@ package engine
 
 import (
 	"cmp"
-	"net/netip"
 	"time"
 
 	"example.com/mcnic/hostside/internal/wire"
 )
 
-// ssmWarningInterval keeps a querier, or a forger, from filling the log.
-const ssmWarningInterval = time.Minute
+// A warning is logged at most once a minute, so that a querier cannot fill the log.
+type warning struct{ quietUntil time.Duration }
+
+func (w *warning) allow(now time.Duration) bool {
+	if now < w.quietUntil {
+		return false
+	}
+	w.quietUntil = now + time.Minute
+	return true
+}
 
 // learnFromQuery adopts the querier's settings (RFC 3376 §4.1.6, §4.1.7) and its
 // version, if that is older. Only a General Query changes the version (RFC 9776
@@ -51,20 +58,13 @@ func (e *Engine) olderQuerierTimeout(m *wire.Message) time.Duration {
 // warnOfOlderQuery logs an older query that covers a source-specific group
 // (RFC 4604 §2.2.3, §2.2.5).
 func (e *Engine) warnOfOlderQuery(now time.Duration, m *wire.Message) {
-	if e.ssmWarnedAt != 0 && now < e.ssmWarnedAt+ssmWarningInterval {
-		return
+	affected := e.ssmGroups > 0
+	if !m.IsGeneralQuery() {
+		affected = e.cfg.IsSSM(m.Group)
 	}
-	group := m.Group
-	if m.IsGeneralQuery() {
-		if e.ssmGroups == 0 {
-			return
-		}
-		group = e.anySSMGroup()
-	}
-	if e.cfg.IsSSM(group) {
-		e.ssmWarnedAt = now
+	if affected && e.ssmWarning.allow(now) {
 		e.cfg.Log.Error("the querier's version has no sources, so source-specific traffic may not arrive; upgrade the querier",
-			"querier", m.Src, "version", m.Version.String(), "group", group)
+			"querier", m.Src, "version", m.Version.String(), "ssm_groups", e.ssmGroups)
 	}
 }
 
@@ -75,15 +75,6 @@ func (e *Engine) countSSM(g *Group) {
 	} else {
 		e.ssmGroups--
 	}
-}
-
-func (e *Engine) anySSMGroup() netip.Addr {
-	for _, g := range e.all {
-		if e.reports(g) && e.cfg.IsSSM(g.Addr()) {
-			return g.Addr()
-		}
-	}
-	return netip.Addr{}
 }
 
 // expireFallback moves on to the oldest version whose querier is still present.

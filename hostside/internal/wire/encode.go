@@ -41,7 +41,7 @@ func (m *Message) destination() netip.Addr {
 
 func (m *Message) appendGroupMessage(f *family, b []byte, messageType byte) []byte {
 	code := m.responseCode(f)
-	if f == &igmp {
+	if !f.ipv6 {
 		b = append(b, messageType, byte(code), 0, 0)
 	} else {
 		b = append(b, messageType, 0, 0, 0, byte(code>>8), byte(code), 0, 0)

@@ -13,6 +13,7 @@ var (
 
 // A family holds all that differs between the formats of IGMP and MLD.
 type family struct {
+	ipv6         bool
 	addrLen      int
 	headerLen    int // of the IP header that we send, with Router Alert
 	groupOffset  int // in a query or an older message
@@ -31,7 +32,7 @@ var (
 		allNewRouters: netip.MustParseAddr("224.0.0.22"),
 	}
 	mld = family{
-		addrLen: 16, headerLen: 48, groupOffset: 8, responseUnit: time.Millisecond, responseBits: 12,
+		ipv6: true, addrLen: 16, headerLen: 48, groupOffset: 8, responseUnit: time.Millisecond, responseBits: 12,
 		unspecified:   netip.IPv6Unspecified(),
 		allHosts:      netip.MustParseAddr("ff02::1"),
 		allRouters:    netip.MustParseAddr("ff02::2"),
@@ -58,7 +59,7 @@ func (v Version) family() *family {
 func (f *family) baseLen() int { return f.groupOffset + f.addrLen }
 
 func (f *family) addr(b []byte) netip.Addr {
-	if f.addrLen == 4 {
+	if !f.ipv6 {
 		return netip.AddrFrom4([4]byte(b))
 	}
 	return netip.AddrFrom16([16]byte(b))

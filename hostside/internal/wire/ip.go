@@ -138,7 +138,7 @@ func (m *Message) parseHopByHop(options []byte) bool {
 
 // appendHeader starts a packet with TTL 1 and Router Alert. seal finishes it.
 func (f *family) appendHeader(b []byte, src, dst netip.Addr) []byte {
-	if f == &igmp {
+	if !f.ipv6 {
 		b = append(b, 0x46, internetworkControl, 0, 0, 0, 0, dontFragment, 0, 1, protoIGMP, 0, 0)
 		b = f.appendAddr(f.appendAddr(b, src), dst)
 		return append(b, ipv4OptionRouterAlert, 4, 0, 0)
@@ -151,7 +151,7 @@ func (f *family) appendHeader(b []byte, src, dst netip.Addr) []byte {
 // seal fills in a packet's length and checksums.
 func (f *family) seal(packet []byte) {
 	body := packet[f.headerLen:]
-	if f == &igmp {
+	if !f.ipv6 {
 		be.PutUint16(packet[2:], uint16(len(packet)))
 		be.PutUint16(packet[10:], Checksum(0, packet[:f.headerLen]))
 	} else {
@@ -162,7 +162,7 @@ func (f *family) seal(packet []byte) {
 
 // checksum covers a message, and for MLD the pseudo-header (RFC 8200 §8.1).
 func (f *family) checksum(packet, body []byte) uint16 {
-	if f == &igmp {
+	if !f.ipv6 {
 		return Checksum(0, body)
 	}
 	addrs := ^Checksum(0, packet[8:ipv6HeaderLen])

@@ -37,7 +37,7 @@ func (m *Message) Parse(packet []byte) Reason {
 	case f.checksum(packet, body) != 0:
 		return BadChecksum
 	}
-	if m.Kind, m.Version, ok = identify(body[0], f == &mld); !ok {
+	if m.Kind, m.Version, ok = identify(body[0], f.ipv6); !ok {
 		return UnknownType
 	}
 	// Grown once, so that the lists cut from it stay in place.
@@ -67,11 +67,11 @@ func checkGroup(group netip.Addr) Reason {
 // parseQuery tells the versions apart by RFC 3376 §7.1 and RFC 3810 §8.1.
 func (m *Message) parseQuery(f *family, body []byte) Reason {
 	code, older, newer := int(body[1]), IGMPv2, IGMPv3
-	if f == &mld {
+	if f.ipv6 {
 		code, older, newer = int(be.Uint16(body[4:])), MLDv1, MLDv2
 	}
 	switch tail := body[f.baseLen():]; {
-	case len(tail) == 0 && f == &igmp && code == 0:
+	case len(tail) == 0 && !f.ipv6 && code == 0:
 		// The group field is ignored (RFC 1112 Appendix I).
 		m.Version, m.MaxResponse = IGMPv1, V1MaxResponse
 		return OK
