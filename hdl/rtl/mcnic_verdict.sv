@@ -130,7 +130,7 @@ module mcnic_verdict #(
     // Clock 3: the first of them. Then it waits for the lookup.
 
     function automatic [EARLY_OUTCOMES-1:0] first_of(input [EARLY_OUTCOMES-1:0] applies);
-        for (integer i = 0; i < EARLY_OUTCOMES; i = i + 1) first_of[i] = applies[i] && applies << EARLY_OUTCOMES - i == 0;
+        for (integer i = 0; i < EARLY_OUTCOMES; i = i + 1) first_of[i] = applies[i] && ~|(applies << EARLY_OUTCOMES - i);
     endfunction
 
     reg [EARLY_OUTCOMES-1:0] first_reg;
