@@ -1,6 +1,7 @@
 package hostside
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -142,23 +143,26 @@ func (ifc *Interface) Group(group netip.Addr) (GroupStatus, bool) {
 	return ifc.groupStatus(e, e.Lookup(group))
 }
 
-// Groups returns every group that an owner holds, in address order. It does not
-// hold up joins or reports, so it may show part of a batch that is under way.
-func (ifc *Interface) Groups() []GroupStatus {
-	var all []GroupStatus
-	for _, e := range ifc.engines() {
-		ifc.mu.RLock()
-		groups := e.Groups()
-		ifc.mu.RUnlock()
-		all = slices.Grow(all, len(groups))
-		inChunks(ifc.mu.RLocker(), groups, func(g **engine.Group) {
-			if status, held := ifc.groupStatus(e, *g); held {
-				all = append(all, status)
+// Groups yields every group that an owner holds, in address order. It takes 8
+// bytes a group, and holds up neither joins nor reports, however slow the loop
+// is. A group that is joined or left meanwhile may or may not appear.
+func (ifc *Interface) Groups() iter.Seq[GroupStatus] {
+	return func(yield func(GroupStatus) bool) {
+		for _, e := range ifc.engines() {
+			ifc.mu.RLock()
+			groups := e.Groups()
+			ifc.mu.RUnlock()
+			slices.SortFunc(groups, (*engine.Group).Compare)
+			for _, g := range groups {
+				ifc.mu.RLock()
+				status, held := ifc.groupStatus(e, g)
+				ifc.mu.RUnlock()
+				if held && !yield(status) {
+					return
+				}
 			}
-		})
+		}
 	}
-	slices.SortFunc(all, func(a, b GroupStatus) int { return a.Group.Compare(b.Group) })
-	return all
 }
 
 func (ifc *Interface) groupStatus(e *engine.Engine, g *engine.Group) (GroupStatus, bool) {

@@ -85,6 +85,7 @@ type Engine struct {
 	general         general
 	timers          timerHeap
 	recordedSources int
+	spareLists      []*sourceLists
 
 	scratch []netip.Addr
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 	"time"
@@ -54,6 +55,9 @@ type Group struct {
 
 // Addr returns the group's address.
 func (g *Group) Addr() netip.Addr { return netip.AddrFrom16(g.addr).Unmap() }
+
+// Compare orders groups by address, which never changes.
+func (g *Group) Compare(other *Group) int { return bytes.Compare(g.addr[:], other.addr[:]) }
 
 // LastReport returns when the group was last put in a report.
 func (g *Group) LastReport() time.Duration { return g.lastReport }
