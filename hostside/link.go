@@ -58,12 +58,22 @@ type LinkState struct {
 	Up bool
 	// MTU is the size of the largest IP packet. Zero means 1500.
 	MTU int
+	// ControlMTU, unless zero, is a lower limit on IGMP and MLD packets, for a
+	// Link that sends them another way than data.
+	ControlMTU int
 	// HardwareAddr is the link-layer address, if there is one.
 	HardwareAddr net.HardwareAddr
 	// Addrs are the usable unicast addresses, with their prefix lengths. IGMP is
 	// sent from the first IPv4 one, or else 0.0.0.0, and MLD from the first
 	// link-local IPv6 one, or else :: (RFC 3590).
 	Addrs []netip.Prefix
+}
+
+func (s *LinkState) controlMTU() int {
+	if s.ControlMTU > 0 {
+		return min(s.MTU, s.ControlMTU)
+	}
+	return s.MTU
 }
 
 // A FilterChange is a change in the merged filter of one group on an interface.

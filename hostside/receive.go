@@ -40,13 +40,13 @@ func (r receiver) SetState(state LinkState) {
 
 	// Packets that wait for the Link may now be too big for it ever to take, or
 	// be out of date when it returns. Fresh reports replace them.
-	stale := !state.Up || state.MTU < old.MTU
+	stale := !state.Up || state.controlMTU() < old.controlMTU()
 	if stale {
 		ifc.schedule.discard, ifc.schedule.queries = true, nil
 	}
 	link := engine.Link{
 		Up:    state.Up,
-		MTU:   state.MTU,
+		MTU:   state.controlMTU(),
 		Addrs: state.Addrs,
 		Moved: stale || !bytes.Equal(old.HardwareAddr, state.HardwareAddr),
 	}

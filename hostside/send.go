@@ -194,8 +194,8 @@ func (ifc *Interface) SendQuery(packet []byte) error {
 		err = ErrClosed
 	case m.Parse(packet) != wire.OK || m.Kind != wire.Query:
 		err = fmt.Errorf("%w: the packet is not a well-formed query", ErrInvalid)
-	case len(packet) > state.MTU:
-		err = fmt.Errorf("%w: %d bytes with an MTU of %d; split the sources", ErrLimit, len(packet), state.MTU)
+	case len(packet) > state.controlMTU():
+		err = fmt.Errorf("%w: %d bytes with an MTU of %d; split the sources", ErrLimit, len(packet), state.controlMTU())
 	case !state.Up:
 		err = ErrLinkDown
 	case len(s.queries) >= maxWaitingQueries:
