@@ -1,6 +1,9 @@
 package driver
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // Placement says how exactly the hardware filters a group.
 type Placement uint8
@@ -96,4 +99,17 @@ func (t *groupTables) locate(key groupKey) Location {
 		return Location{Overflow, -1, -1}
 	}
 	return Location{Absent, -1, -1}
+}
+
+// LocateMAC answers from the shadow. A MAC in [Overflow] holds all-multicast on.
+func (o *Owner) LocateMAC(mac [6]byte) Placement {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch {
+	case o.macs.waiting.has(mac):
+		return Overflow
+	case mac != noMAC && slices.Contains(o.macs.slots, mac):
+		return Exact
+	}
+	return Absent
 }

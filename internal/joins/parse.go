@@ -99,14 +99,23 @@ func (j *Join) setOptions(words []string) error {
 	return nil
 }
 
+// ParseVLAN reads a VLAN ID.
+func ParseVLAN(text string) (uint16, error) {
+	vlan, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || vlan > MaxVLAN {
+		return 0, fmt.Errorf("VLAN %s is not a number from 0 (untagged) to %d", quote(text), MaxVLAN)
+	}
+	return uint16(vlan), nil
+}
+
 func (j *Join) setOption(name, value string) error {
 	switch name {
 	case "vlan":
-		vlan, err := strconv.ParseUint(value, 10, 16)
-		if err != nil || vlan > MaxVLAN {
-			return fmt.Errorf("VLAN %s is not a number from 0 (untagged) to %d", quote(value), MaxVLAN)
+		vlan, err := ParseVLAN(value)
+		if err != nil {
+			return err
 		}
-		j.VLAN = uint16(vlan)
+		j.VLAN = vlan
 	case "tag":
 		tag, err := strconv.ParseUint(value, 10, 8)
 		if err != nil {
