@@ -1,0 +1,131 @@
+package daemon
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"example.com/mcnic/hostside"
+	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/joins"
+)
+
+// returnTime is how long a new daemon keeps the filter open for the programs
+// that held joins under the last one to connect and make them again.
+const returnTime = 3 * time.Second
+
+// programs are the connections that hold joins of their own.
+type programs struct {
+	mu      sync.Mutex
+	owners  map[*control.Session]*hostside.Owner
+	waiting *time.Timer // for the last daemon's programs; nil afterwards
+	stopped bool
+}
+
+func (d *Daemon) servePrograms() error {
+	d.programs.owners = map[*control.Session]*hostside.Owner{}
+	control.Listen.Handle(d.server, func(s *control.Session, p control.ListenParams) (control.None, error) {
+		return control.None{}, refusal(d.listen(s, p))
+	})
+	return nil
+}
+
+func (d *Daemon) listen(s *control.Session, p control.ListenParams) error {
+	if len(p.Filters) > joins.MaxGroups {
+		return control.Errorf(control.CodeTooLarge, "%v; split it", joins.ErrTooMany)
+	}
+	owner := d.ownerOf(s, p.Name)
+	memberships := make([]hostside.Membership, len(p.Filters))
+	narrows := false
+	for i, f := range p.Filters {
+		ifc, err := d.Interface(f.VLAN)
+		if err != nil {
+			return err
+		}
+		memberships[i] = hostside.Membership{Interface: ifc, Group: f.Group, Filter: hostside.Filter{Sources: f.Sources}}
+		if f.Mode == control.Exclude {
+			memberships[i].Filter.Mode = hostside.Exclude
+		} else if f.Mode != control.Include {
+			return control.Errorf(control.CodeInvalid, "group %v: the mode is %.20q; use %q or %q", f.Group, f.Mode, control.Include, control.Exclude)
+		}
+		// Even a first join can withdraw a source, by a report that excludes it.
+		narrows = narrows || f.Mode == control.Exclude && len(f.Sources) > 0 || !owner.Filter(ifc, f.Group).IsZero()
+	}
+	if narrows {
+		d.beforeLeave()
+	}
+	return owner.Set(memberships...)
+}
+
+func (d *Daemon) ownerOf(s *control.Session, name string) *hostside.Owner {
+	p := &d.programs
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if owner := p.owners[s]; owner != nil {
+		return owner
+	}
+	// The prefix keeps a program from passing for one of the daemon's own owners.
+	owner := d.host.NewOwner(strings.TrimSpace(fmt.Sprintf("pid %d %.64s", s.PID(), name)))
+	if p.owners[s] = owner; len(p.owners) == 1 {
+		d.recordPrograms()
+	}
+	s.OnClose(func() {
+		p.mu.Lock()
+		stopped := p.stopped
+		if delete(p.owners, s); len(p.owners) == 0 {
+			d.recordPrograms()
+		}
+		p.mu.Unlock()
+		if stopped {
+			return
+		}
+		d.beforeLeave()
+		if err := owner.Close(); err != nil {
+			d.log.Warn("cannot end a program's joins", "cause", err)
+		}
+	})
+	return owner
+}
+
+// recordPrograms tells the next daemon whether to wait. The caller holds mu.
+func (d *Daemon) recordPrograms() {
+	if p := &d.programs; d.state != nil && !p.stopped {
+		if err := d.state.SetPrograms(len(p.owners) > 0 || p.waiting != nil); err != nil {
+			d.log.Warn("cannot record whether programs hold joins", "cause", err)
+		}
+	}
+}
+
+// enableAfterPrograms turns the filter on, at once if no program is expected back.
+func (d *Daemon) enableAfterPrograms() {
+	if d.state == nil || !d.state.HadPrograms() {
+		d.card.Enable()
+		return
+	}
+	d.log.Info("programs held joins under the last daemon; the filter stays open while they return", "for", returnTime)
+	p := &d.programs
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.waiting = time.AfterFunc(returnTime, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.waiting = nil
+		d.recordPrograms()
+		d.card.Enable()
+	})
+}
+
+func (p *programs) stop() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.stopped = true; p.waiting != nil {
+		p.waiting.Stop()
+	}
+}
+
+func (p *programs) count() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.owners)
+}

@@ -1,0 +1,151 @@
+package joinset
+
+import (
+	"bytes"
+	"cmp"
+	"iter"
+	"math/bits"
+	"net/netip"
+	"slices"
+
+	"example.com/mcnic/internal/joins"
+)
+
+// A piece is a want in its block.
+type piece struct {
+	block
+	want
+}
+
+// narrowed returns p as a join of the first of the given groups.
+func (p piece) narrowed(groups uint64) joins.Join {
+	return p.kind.Value().join(p.vlan, single(p.group(bits.TrailingZeros64(groups))))
+}
+
+// lacking yields what a has and b has not.
+func lacking(a, b []want) iter.Seq[want] {
+	return func(yield func(want) bool) {
+		for _, w := range a {
+			cutRun(&b, func(other want) bool { return compareKinds(other, w) < 0 })
+			if len(b) > 0 && b[0].kind == w.kind {
+				w.groups &^= b[0].groups
+			}
+			if w.groups != 0 && !yield(w) {
+				return
+			}
+		}
+	}
+}
+
+// Delta returns the fewest leaves and joins that, in that order, make the change.
+func (c *Change) Delta() (leave, join []joins.Join) {
+	var left, joined []piece
+	for _, b := range c.blocks {
+		for w := range lacking(b.old, b.new) {
+			left = append(left, piece{b.block, w})
+		}
+		for w := range lacking(b.new, b.old) {
+			joined = append(joined, piece{b.block, w})
+		}
+	}
+	return joinsOf(left, slices.Clone(c.LeftMACs)), joinsOf(joined, slices.Clone(c.JoinedMACs))
+}
+
+// joinsOf sorts its arguments, and merges neighbours into prefixes.
+func joinsOf(pieces []piece, macs [][6]byte) (list []joins.Join) {
+	slices.SortFunc(pieces, func(a, b piece) int { return cmp.Or(compareKinds(a.want, b.want), a.compare(b.block)) })
+	for len(pieces) > 0 {
+		first := pieces[0]
+		var prefixes []netip.Prefix
+		for _, p := range cutRun(&pieces, func(p piece) bool { return p.kind == first.kind && p.vlan == first.vlan }) {
+			for groups := p.groups; groups != 0; {
+				place := bits.TrailingZeros64(groups)
+				run := bits.TrailingZeros64(^(groups >> place))
+				hostBits := min(bits.Len(uint(run))-1, bits.TrailingZeros(uint(place)))
+				group := p.group(place)
+				prefixes = pushPrefix(prefixes, netip.PrefixFrom(group, group.BitLen()-hostBits))
+				groups &^= lowBits(1<<hostBits) << place
+			}
+		}
+		join := first.kind.Value().join(first.vlan, netip.Prefix{})
+		for _, join.Prefix = range prefixes {
+			list = append(list, join)
+		}
+	}
+	slices.SortFunc(macs, func(a, b [6]byte) int { return bytes.Compare(a[:], b[:]) })
+	for _, mac := range macs {
+		list = append(list, joins.Join{MAC: mac})
+	}
+	return list
+}
+
+// pushPrefix appends to an ascending list, and merges two halves into their
+// whole for as long as one join may name it.
+func pushPrefix(list []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
+	for len(list) > 0 && (joins.Join{Prefix: prefix}).Count() < joins.MaxGroups {
+		last := list[len(list)-1]
+		whole := netip.PrefixFrom(prefix.Addr(), prefix.Bits()-1).Masked()
+		if last.Bits() != prefix.Bits() || last.Addr() != whole.Addr() {
+			break
+		}
+		list, prefix = list[:len(list)-1], whole
+	}
+	return append(list, prefix)
+}
+
+// States yields the new state of each group whose joins change, by VLAN and
+// address. One that is left wants no source.
+func (c *Change) States() iter.Seq[joins.State] {
+	return func(yield func(joins.State) bool) {
+		for _, b := range c.blocks {
+			var touched uint64
+			for w := range lacking(b.old, b.new) {
+				touched |= w.groups
+			}
+			for w := range lacking(b.new, b.old) {
+				touched |= w.groups
+			}
+			var state joins.State
+			for alike := uint64(0); touched != 0; touched &= touched - 1 {
+				place := bits.TrailingZeros64(touched)
+				if alike>>place&1 == 0 {
+					state, alike = merge(b.new, place)
+				}
+				state.Group, state.VLAN = b.group(place), b.vlan
+				if !yield(state) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// merge adds up the joins of one group by RFC 3376 §3.2. It also returns which
+// of the block's groups have just the same joins.
+func merge(wants []want, place int) (state joins.State, alike uint64) {
+	alike = lowBits(blockSize)
+	for _, w := range wants {
+		if w.groups>>place&1 == 0 {
+			alike &^= w.groups
+			continue
+		}
+		alike &= w.groups
+		k := w.kind.Value()
+		state.Tag = cmp.Or(state.Tag, k.tag)
+		switch { // any-source joins come first
+		case k.source.IsValid() && state.Exclude:
+			state.Sources = slices.DeleteFunc(state.Sources, func(s netip.Addr) bool { return s == k.source })
+		case k.source.IsValid():
+			state.Sources = append(state.Sources, k.source)
+		case state.Exclude:
+			excluded := k.excluded()
+			state.Sources = slices.DeleteFunc(state.Sources, func(s netip.Addr) bool {
+				_, found := slices.BinarySearchFunc(excluded, s, netip.Addr.Compare)
+				return !found
+			})
+		default:
+			state.Exclude, state.Sources = true, k.excluded()
+		}
+	}
+	return state, alike
+}

@@ -1,0 +1,143 @@
+// Package joinset holds a set of joins, such as the operator's.
+//
+// An element is one group on one VLAN with one choice of sources, so a prefix
+// and its groups are the same thing: a part of one can be left. A tag is not
+// part of an element's identity. A change costs time for the groups that it
+// names only, and a prefix takes about a byte a group.
+package joinset
+
+import (
+	"bytes"
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"unique"
+
+	"example.com/mcnic/internal/joins"
+)
+
+const (
+	blockBits = 6
+	blockSize = 1 << blockBits
+)
+
+// A Set is a set of joins. The zero value is empty. It is not safe for concurrent use.
+type Set struct {
+	blocks map[block][]want // each sorted by kind
+	macs   map[[6]byte]struct{}
+	count  int
+}
+
+// A block is 64 neighbouring groups on one VLAN.
+type block struct {
+	base [16]byte
+	vlan uint16
+}
+
+// blockOf also returns the group's place in its block.
+func blockOf(vlan uint16, group netip.Addr) (block, int) {
+	b := block{group.As16(), vlan}
+	place := int(b.base[15] % blockSize)
+	b.base[15] -= byte(place)
+	return b, place
+}
+
+func (b block) group(place int) netip.Addr {
+	b.base[15] += byte(place)
+	return netip.AddrFrom16(b.base).Unmap()
+}
+
+func (b block) compare(other block) int {
+	if b.vlan != other.vlan {
+		return cmp.Compare(b.vlan, other.vlan)
+	}
+	return bytes.Compare(b.base[:], other.base[:])
+}
+
+// A kind is a join without its groups and VLAN.
+type kind struct {
+	source  netip.Addr
+	exclude string // 16 bytes a source
+	tag     uint8
+}
+
+func kindOf(join joins.Join) kind {
+	var exclude []byte
+	for _, source := range join.Exclude {
+		packed := source.As16()
+		exclude = append(exclude, packed[:]...)
+	}
+	return kind{join.Source, string(exclude), join.Tag}
+}
+
+func (k kind) excluded() (sources []netip.Addr) {
+	for packed := range slices.Chunk([]byte(k.exclude), 16) {
+		sources = append(sources, netip.AddrFrom16([16]byte(packed)).Unmap())
+	}
+	return sources
+}
+
+func (k kind) join(vlan uint16, prefix netip.Prefix) joins.Join {
+	return joins.Join{Prefix: prefix, Source: k.source, Exclude: k.excluded(), VLAN: vlan, Tag: k.tag}
+}
+
+// A want is one kind of join of some of a block's groups.
+type want struct {
+	kind   unique.Handle[kind]
+	groups uint64
+}
+
+// compareSources puts any-source joins first, and the others in order of source.
+func compareSources(a, b want) int {
+	if a.kind == b.kind {
+		return 0
+	}
+	x, y := a.kind.Value(), b.kind.Value()
+	return cmp.Or(x.source.Compare(y.source), strings.Compare(x.exclude, y.exclude))
+}
+
+func compareKinds(a, b want) int {
+	return cmp.Or(compareSources(a, b), cmp.Compare(a.tag(), b.tag()))
+}
+
+func (w want) tag() uint8 { return w.kind.Value().tag }
+
+// Len counts a group once for each join that names it, and a MAC as one.
+func (s *Set) Len() int { return s.count }
+
+// Joins returns the set in as few joins as prefixes allow.
+func (s *Set) Joins() []joins.Join {
+	var pieces []piece
+	for b, wants := range s.blocks {
+		for _, w := range wants {
+			pieces = append(pieces, piece{b, w})
+		}
+	}
+	return joinsOf(pieces, slices.Collect(maps.Keys(s.macs)))
+}
+
+// Of returns the joins that name a group, narrowed to that group.
+func (s *Set) Of(vlan uint16, group netip.Addr) (found []joins.Join) {
+	b, place := blockOf(vlan, group)
+	for _, w := range s.blocks[b] {
+		if w.groups>>place&1 != 0 {
+			found = append(found, w.kind.Value().join(vlan, single(group)))
+		}
+	}
+	return found
+}
+
+// Tag returns the tag of a group, or 0.
+func (s *Set) Tag(vlan uint16, group netip.Addr) uint8 {
+	b, place := blockOf(vlan, group)
+	for _, w := range s.blocks[b] {
+		if w.groups>>place&1 != 0 && w.tag() != 0 {
+			return w.tag()
+		}
+	}
+	return 0
+}
+
+func single(group netip.Addr) netip.Prefix { return netip.PrefixFrom(group, group.BitLen()) }
