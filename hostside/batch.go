@@ -44,7 +44,7 @@ type plan struct {
 // The caller holds changeMu throughout.
 type batch struct {
 	plans []plan
-	last  int // the plan used last, which is nearly always the next one's too
+	index map[*Interface]int // of each plan but the first, which is usually the only one
 }
 
 // add appends an update; at most left more follow, counting this one.
@@ -52,14 +52,15 @@ func (b *batch) add(ifc *Interface, group netip.Addr, own *filter.Filter, left i
 	if len(b.plans) == 0 {
 		b.plans = []plan{{ifc: ifc, updates: make([]update, 0, left)}}
 	}
-	if b.plans[b.last].ifc != ifc {
-		b.last = slices.IndexFunc(b.plans, func(p plan) bool { return p.ifc == ifc })
-		if b.last < 0 {
-			b.last, b.plans = len(b.plans), append(b.plans, plan{ifc: ifc})
+	i := b.index[ifc]
+	if b.plans[i].ifc != ifc {
+		if b.index == nil {
+			b.index = map[*Interface]int{}
 		}
+		i = len(b.plans)
+		b.index[ifc], b.plans = i, append(b.plans, plan{ifc: ifc})
 	}
-	p := &b.plans[b.last]
-	p.updates = append(p.updates, update{group: group, own: own})
+	b.plans[i].updates = append(b.plans[i].updates, update{group: group, own: own})
 }
 
 func (b *batch) apply(owner *engine.Owner) error {

@@ -333,3 +333,20 @@ func TestConcurrentUse(t *testing.T) {
 	r.must(r.host.Close())
 	r.equal("filters", len(r.link.Filters()), 0)
 }
+
+type unstartableLink struct{ hostside.Link }
+
+func (unstartableLink) Start(hostside.Receiver) error { return os.ErrPermission }
+
+func TestInterfaceIsNotAddedOnFailure(t *testing.T) {
+	r := newRig(t, igmp, hostside.ProtocolConfig{})
+	add := func(link hostside.Link) error {
+		_, err := r.host.AddInterface(link, hostside.InterfaceConfig{Name: "new"})
+		return err
+	}
+	r.refused(add(nil), hostside.ErrInvalid)
+	r.refused(add(unstartableLink{}), os.ErrPermission)
+	r.equal("interfaces", len(r.host.Interfaces()), 1)
+	r.must(r.host.Close())
+	r.refused(add(hosttest.NewLink()), hostside.ErrClosed)
+}

@@ -309,3 +309,16 @@ func TestOlderQueryForSSMGroupIsLogged(t *testing.T) {
 		r.equal("errors", errorsLogged(), 2)
 	})
 }
+
+func TestLeaveThatWaitedPastTheFallbackIsSent(t *testing.T) {
+	inNewest(t, func(r *rig) {
+		r.hold("G", "EX")
+		r.link.SetRoom(0)
+		r.query(r.older, "", time.Second)
+		r.expect(time.Second)
+		r.set("G", "IN")
+		r.expect(10 * time.Minute)
+		r.link.SetRoom(-1)
+		r.expect(2*time.Second, "report G", "TO_IN G", "TO_IN G")
+	})
+}

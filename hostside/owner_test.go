@@ -248,3 +248,24 @@ func TestWeReportAgainWhenExternalOwnerWithdraws(t *testing.T) {
 		r.expect(0, "report G")
 	})
 }
+
+func TestOneBatchSpansInterfaces(t *testing.T) {
+	r := newRig(t, igmp, hostside.ProtocolConfig{})
+	vlans := []*rig{r, r.addInterface("vlan1", hostside.ProtocolConfig{}), r.addInterface("vlan2", hostside.ProtocolConfig{})}
+	var memberships []hostside.Membership
+	for _, group := range []string{"G", "H"} {
+		for _, vlan := range vlans {
+			memberships = append(memberships, vlan.membership(group, "EX"))
+		}
+	}
+	r.must(r.user.Set(memberships...))
+	for _, vlan := range vlans {
+		vlan.expect(0, "TO_EX G, TO_EX H")
+	}
+}
+
+func TestMembershipErrorNamesCauseAndRemedy(t *testing.T) {
+	r := newRig(t, igmp, hostside.ProtocolConfig{})
+	r.equal("error", r.user.Join(r.ifc, r.addr("X")).Error(),
+		"group 232.1.1.1: a source-specific group needs a source; join it as SOURCE@232.1.1.1")
+}
