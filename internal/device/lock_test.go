@@ -69,7 +69,9 @@ func TestLockDiesWithItsProcess(t *testing.T) {
 	m, _ := testMachine(t)
 	child := exec.CommandContext(t.Context(), "/proc/self/exe", "-test.run=^"+t.Name()+"$")
 	child.Env = append(os.Environ(), rootVariable+"="+m.Root)
-	if _, err := child.StdinPipe(); err != nil || child.Start() != nil {
+	child.Stdout, child.Stderr = os.Stdout, os.Stderr
+	_, err := child.StdinPipe()
+	if err := errors.Join(err, child.Start()); err != nil {
 		t.Fatal("cannot start the child: ", err)
 	}
 	device := open(t, m, "uio:1", "")
