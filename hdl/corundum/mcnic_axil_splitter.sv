@@ -35,8 +35,12 @@ module mcnic_axil_splitter #(
 );
 
     wire [ADDRESS_BITS-1:0] address = {bus_address, 2'b00};
-    wire [CORES-1:0] addressed = CORES'(bus_request) << (address >> REGION_BITS);
-    wire [CORES-1:0] written = addressed & {CORES{bus_write}};
+    wire [CORES-1:0] addressed;
+    wire [CORES-1:0] written = bus_write ? addressed : 0;
+
+    for (genvar core = 0; core < CORES; core = core + 1) begin : decode
+        assign addressed[core] = bus_request && address >> REGION_BITS == core;
+    end
 
     assign core_address = REGION_BITS'(address);
 

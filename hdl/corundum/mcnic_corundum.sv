@@ -104,7 +104,7 @@ module mcnic_corundum #(
     localparam integer REGION_BITS = SLOT_BITS > 9 ? SLOT_BITS + 8 : 17;
     localparam integer CLOCK_HZ = 32'(64'd1_000_000_000 * CLK_PERIOD_NS_DENOM / 64'(CLK_PERIOD_NS_NUM));
 
-    // As in mcnic_parameter_check, a missing module names the mistake.
+    // The module that a tool fails to find is named for the mistake.
     if (PORT_COUNT < 1) begin : port_count
         PORT_COUNT_must_be_at_least_1 stop ();
     end
