@@ -1,16 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
+	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/joins"
 )
-
-const defaultControlPath = "/run/mcnic/control.sock"
 
 // addJSONFlag gives cmd the --json flag.
 func addJSONFlag(cmd *cobra.Command) *bool {
@@ -20,7 +17,7 @@ func addJSONFlag(cmd *cobra.Command) *bool {
 // addControlFlag gives cmd the --control flag. Its value is the socket to use,
 // also when the flag is not given.
 func addControlFlag(cmd *cobra.Command) *string {
-	return cmd.Flags().String("control", cmp.Or(os.Getenv("MCNIC_CONTROL"), defaultControlPath),
+	return cmd.Flags().String("control", control.DefaultPath(),
 		"`PATH` of the daemon's control socket; $MCNIC_CONTROL sets the default")
 }
 

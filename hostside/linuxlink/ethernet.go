@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/hostside/internal/wire"
 )
 
 const (
@@ -32,14 +33,15 @@ type EthernetConfig struct {
 	// 802.1Q tag. It needs no VLAN device. Zero means untagged.
 	VLAN int
 	// Addrs are the host's addresses. Nil means those of the interface, or of its
-	// device for the VLAN if that has any.
+	// device for the VLAN. A VLAN with no device has only the link-local IPv6 ones.
 	//
 	// A host that shares the kernel's addresses does not know the kernel's groups.
 	// If it leaves one, a switch may stop that group until the kernel answers.
 	Addrs []netip.Prefix
-	// Offload is for an interface behind an mcnic core. Frames leave with an
-	// all-zero destination for the core's mapper to fill in, and the Link asks the
-	// kernel for no multicast address, as the core does the filtering.
+	// Offload makes the Link only the data path of an interface behind an mcnic
+	// core, for another Link to wrap. Frames leave with an all-zero destination for
+	// the core's mapper to fill in. Filters, IGMP and MLD are the core's affair: the
+	// Link sets none, and discards them in both directions.
 	Offload bool
 }
 
@@ -109,13 +111,12 @@ func (e *ethernet) attach() (hostside.LinkState, error) {
 
 // adoptVLANDevice takes the MTU and addresses of the kernel's device for the VLAN.
 func (e *ethernet) adoptVLANDevice(parent int, state *hostside.LinkState) error {
+	state.Addrs = slices.DeleteFunc(state.Addrs, func(p netip.Prefix) bool { return p.Addr().Is4() || !p.Addr().IsLinkLocalUnicast() })
 	links, err := undisturbed(netlink.LinkList)
 	for _, link := range links {
 		if vlan, ok := link.(*netlink.Vlan); ok && vlan.ParentIndex == parent && vlan.NetNsID < 0 && vlan.VlanId == e.cfg.VLAN {
-			addrs, err := addrsOf(link)
-			if len(addrs) > 0 {
-				state.Addrs, state.MTU = addrs, vlan.MTU
-			}
+			state.MTU = vlan.MTU
+			state.Addrs, err = addrsOf(link)
 			return err
 		}
 	}
@@ -134,7 +135,7 @@ func (e *ethernet) receive(r hostside.Receiver) {
 			continue
 		}
 		frame := buffer[offloadHeaderLen:n]
-		if [6]byte(frame[6:]) != *e.ownMAC.Load() {
+		if [6]byte(frame[6:]) != *e.ownMAC.Load() && (!e.cfg.Offload || !wire.IsControl(frame[ethernetHeaderLen:])) {
 			finishOffloads(buffer[:offloadHeaderLen], frame, r)
 		}
 	}
@@ -162,6 +163,9 @@ func (e *ethernet) frame(buffer, packet []byte) []byte {
 }
 
 func (e *ethernet) SendControl(packets [][]byte) (int, error) {
+	if e.cfg.Offload {
+		return len(packets), nil
+	}
 	for i, packet := range packets {
 		e.controlFrame = e.frame(e.controlFrame, packet)
 		switch err := e.socket.sendNow(e.controlFrame); {

@@ -82,6 +82,7 @@ func Start(cfg Config) (*Daemon, error) {
 
 		d.ownCard,
 		d.addVLANs,
+		d.followKernel,
 		d.restoreJoins,
 		d.servePrograms,
 		d.serveStatus,
