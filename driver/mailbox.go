@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/mcnic/regmap"
@@ -53,15 +54,16 @@ func (o *Owner) Send(frame []byte) error {
 
 // receiver is what Receive keeps from call to call, so as not to allocate.
 type receiver struct {
-	mu    sync.Mutex // held while a frame is taken
-	words [MaxReceiveLength / 4]uint32
-	// timers holds stopped *time.Timer values.
-	timers sync.Pool
+	mu         sync.Mutex // held while a frame is taken
+	words      [MaxReceiveLength / 4]uint32
+	spareTimer atomic.Pointer[time.Timer]
 }
 
 // Receive waits for the next IGMP or MLD frame, copies it to buffer and
 // returns its length. A frame that does not fit is cut, with [io.ErrShortBuffer].
 func (o *Owner) Receive(ctx context.Context, buffer []byte) (int, error) {
+	interrupter, _ := o.bus.(Interrupter)
+	interrupted := false
 	for pause := shortestPoll; ; pause = min(2*pause, longestPoll) {
 		if err := ctx.Err(); err != nil {
 			return 0, err
@@ -69,11 +71,17 @@ func (o *Owner) Receive(ctx context.Context, buffer []byte) (int, error) {
 		if length, err := o.takeFrame(buffer); length > 0 || err != nil {
 			return length, err
 		}
-		if interrupter, ok := o.bus.(Interrupter); !ok {
+		// An interrupt that brought no frame is another core's, and may stay raised.
+		if interrupter == nil || interrupted {
 			o.rx.sleep(ctx, pause)
-		} else if err := interrupter.WaitInterrupt(ctx, interruptTimeout); err != nil {
+			interrupted = false
+			continue
+		}
+		start := time.Now()
+		if err := interrupter.WaitInterrupt(ctx, interruptTimeout); err != nil {
 			return 0, err
 		}
+		interrupted = time.Since(start) < interruptTimeout
 	}
 }
 
@@ -109,8 +117,8 @@ func (o *Owner) takeFrame(buffer []byte) (int, error) {
 }
 
 func (r *receiver) sleep(ctx context.Context, pause time.Duration) {
-	timer, ok := r.timers.Get().(*time.Timer)
-	if ok {
+	timer := r.spareTimer.Swap(nil)
+	if timer != nil {
 		timer.Reset(pause)
 	} else {
 		timer = time.NewTimer(pause)
@@ -120,5 +128,5 @@ func (r *receiver) sleep(ctx context.Context, pause time.Duration) {
 	case <-ctx.Done():
 		timer.Stop()
 	}
-	r.timers.Put(timer)
+	r.spareTimer.Store(timer)
 }

@@ -48,6 +48,8 @@ type Owner struct {
 	watchdog  uint32         // in milliseconds
 	control   regmap.Control // as last written
 	nextCheck checkPosition
+	// offAfterFailure says that the filter was turned off for the present failure.
+	offAfterFailure bool
 }
 
 // Own takes over a core, whatever an earlier owner left in it. It turns the
@@ -167,11 +169,10 @@ func (o *Owner) confirm() error {
 // fail records that the hardware may differ from the shadow, and returns err.
 func (o *Owner) fail(err error) error {
 	o.w.err = err
-	if o.failure.Swap(&err) == nil {
-		// If this fails too, the watchdog opens the filter.
-		if o.bus.Write32(regmap.ControlOffset, 0) == nil {
-			_ = flush(o.bus)
-		}
+	o.failure.Store(&err)
+	// If this fails too, the watchdog opens the filter.
+	if !o.offAfterFailure && o.checkSameCore() == nil {
+		o.offAfterFailure = o.bus.Write32(regmap.ControlOffset, 0) == nil && flush(o.bus) == nil
 	}
 	return err
 }
@@ -206,14 +207,10 @@ func (o *Owner) writeSettings(settings []setting) {
 // claim turns the filter off, marks the core as ours, and waits until its
 // tables take writes. It writes nothing unless the core is the one probed.
 func (o *Owner) claim() error {
-	parameters, err := o.identify()
-	if err != nil {
+	if err := o.checkSameCore(); err != nil {
 		return err
 	}
-	if parameters != o.parameters {
-		return fmt.Errorf("%w: they have changed since the card was probed; start again", ErrParameters)
-	}
-	o.w.err, o.control = nil, regmap.Control{}
+	o.w.err, o.control, o.offAfterFailure = nil, regmap.Control{}, false
 	o.w.forgetStaged()
 	// The mark goes first, so that a reset at any later point shows.
 	o.w.write(regmap.OwnerOffset, o.mark)
@@ -221,4 +218,12 @@ func (o *Owner) claim() error {
 		return o.w.err
 	}
 	return o.awaitCleared()
+}
+
+func (o *Owner) checkSameCore() error {
+	parameters, err := o.identify()
+	if err == nil && parameters != o.parameters {
+		return fmt.Errorf("%w: they have changed since the card was probed; start again", ErrParameters)
+	}
+	return err
 }

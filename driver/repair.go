@@ -16,10 +16,7 @@ func (o *Owner) Reprogram() error {
 
 func (o *Owner) reprogram() error {
 	if err := o.claim(); err != nil {
-		// No write may follow: what answers may not be our core.
-		o.w.err = err
-		o.failure.Store(&err)
-		return err
+		return o.fail(err)
 	}
 	o.failure.Store(nil)
 	t := o.tables
