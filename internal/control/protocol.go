@@ -24,9 +24,12 @@ const (
 	// that has been silent longest, of those that hold nothing.
 	MaxConnections = 512
 
-	// ioTimeout bounds the sending of a request once it has begun, and the
-	// reading of each part of an answer.
+	// ioTimeout bounds the sending of a request once it has begun, and a client's
+	// wait for each part of the answer.
 	ioTimeout = 30 * time.Second
+	// readerTimeout bounds the wait for a client that has stopped reading, which
+	// may be a person at a pager.
+	readerTimeout = 15 * time.Minute
 )
 
 type request struct {

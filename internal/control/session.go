@@ -149,8 +149,10 @@ type timedWriter struct{ s *Session }
 
 func (w timedWriter) Write(data []byte) (int, error) {
 	s := w.s
-	if err := s.conn.SetWriteDeadline(time.Now().Add(s.server.timeout)); err != nil {
+	if err := s.conn.SetWriteDeadline(time.Now().Add(readerTimeout)); err != nil {
 		return 0, err
 	}
+	s.waitingSince.Store(time.Now().UnixNano())
+	defer s.waitingSince.Store(0)
 	return s.conn.Write(data)
 }

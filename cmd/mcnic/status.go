@@ -1,0 +1,123 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/mcnic/internal/control"
+	"example.com/mcnic/regmap"
+)
+
+func init() { register(newStatusCommand) }
+
+func newStatusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show the daemon, its card and its VLANs",
+		Long: `Show whether the filter is on, how full its tables are, and for each VLAN the
+querier and the versions in force. --json adds every counter.`,
+		Example: `  mcnic status
+  mcnic status --json`,
+		Args: cobra.NoArgs,
+	}
+	socket, asJSON := addControlFlag(cmd), addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		status, err := ask(cmd, *socket, control.GetStatus, control.None{})
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), status)
+		}
+		return printStatus(cmd.OutOrStdout(), status, time.Now())
+	}
+	return cmd
+}
+
+func printStatus(w io.Writer, s control.Status, now time.Time) error {
+	card := s.Card
+	t := newTable()
+	t.row("daemon", fmt.Sprintf("process %d, started %s, state in %s", s.PID, ago(now, s.Started), s.StateDir))
+	t.row("card", fmt.Sprintf("%s, %d bits, registers %s", s.Device, card.DataWidth, card.Version))
+	t.row("link", fmt.Sprintf("%s, %s", cmp.Or(s.Netdev, "no kernel interface"), s.MAC))
+	t.row("filter", describeFilter(card))
+	t.row("joins", fmt.Sprintf("%d by the operator, %d from files, %d programs", s.Joins.Operator, s.Joins.File, s.Joins.Programs))
+	t.row("tables", fmt.Sprintf("%d/%d groups, %d/%d sources, %d/%d MACs",
+		card.Groups.Used, card.Groups.Slots, card.Sources.Used, card.Sources.Slots, card.MACs.Used, card.MACs.Slots))
+	if d := card.Degraded; d != (control.Degraded{}) {
+		t.row("degraded", painted{yellow, fmt.Sprintf("%d groups in overflow, %d any-source, %d MACs; unwanted frames pass", d.Overflow, d.AnySource, d.MACs)})
+	}
+	if card.Recoveries+card.Repairs > 0 {
+		t.row("mended", painted{yellow, fmt.Sprintf("%d resets or absences, %d differences; see the log", card.Recoveries, card.Repairs)})
+	}
+	if card.Fault == "" {
+		passed, dropped := sumVerdicts(card.Counters)
+		t.row("frames", fmt.Sprintf("%d passed, %d dropped", passed, dropped))
+	}
+	if err := t.print(w); err != nil {
+		return err
+	}
+	fmt.Fprintln(w)
+	return vlanTable(s.VLANs, now).print(w)
+}
+
+func describeFilter(card control.Card) painted {
+	if card.Fault != "" {
+		return painted{red, "unknown: " + card.Fault}
+	}
+	text := card.Filter
+	if card.Filter == control.FilterWatchdog {
+		text = "opened by the watchdog"
+	}
+	if card.Strict {
+		text += ", strict"
+	}
+	if card.DropOwnSource {
+		text += ", dropping our own frames"
+	}
+	if card.WatchdogMS == 0 {
+		text += ", no watchdog"
+	} else {
+		text += fmt.Sprint(", watchdog ", time.Duration(card.WatchdogMS)*time.Millisecond)
+	}
+	if card.Filter == control.FilterOn {
+		return painted{green, text}
+	}
+	return painted{yellow, text}
+}
+
+func sumVerdicts(counters map[string]uint64) (passed, dropped uint64) {
+	for _, counter := range regmap.Counters() {
+		if counter.Drops() {
+			dropped += counters[counter.String()]
+		} else if counter.Rule() != 0 {
+			passed += counters[counter.String()]
+		}
+	}
+	return passed, dropped
+}
+
+func vlanTable(vlans []control.VLAN, now time.Time) *table {
+	t := newTable("VLAN", "LINK", "VERSION", "FROM", "GROUPS", "QUERIES", "REPORTS", "QUERIER")
+	for _, v := range vlans {
+		link := painted{red, "down"}
+		if v.Up {
+			link = painted{text: "up"}
+		}
+		for _, p := range []control.Protocol{v.IGMP, v.MLD} {
+			version, querier := painted{text: p.Version}, "none heard"
+			if p.Version != p.Configured {
+				version = painted{yellow, p.Version + " (fallback)"}
+			}
+			if p.Querier != nil {
+				querier = fmt.Sprintf("%v, %s", p.Querier.Addr, ago(now, p.Querier.Heard))
+			}
+			t.row(v.VLAN, link, version, p.Source, p.Groups, p.Received.Queries, p.Sent.Reports, querier)
+		}
+	}
+	return t
+}
