@@ -44,7 +44,7 @@ type uioBus struct {
 }
 
 func (b *uioBus) mapRegion(dir string, region int) error {
-	// Before Linux 5.14 uio_pci_generic has no maps, so BARs come from sysfs.
+	// uio_pci_generic has no maps on older kernels, so BARs come from sysfs.
 	config, err := openNode(filepath.Join(dir, "device", "config"), 0)
 	if err == nil {
 		b.config = config

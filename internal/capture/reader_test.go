@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -162,7 +163,7 @@ func TestOpenReportsProgress(t *testing.T) {
 			t.Fatal(err)
 		}
 		_, err = r.Next()
-		if done, total := r.Progress(); err != io.EOF || int(done) != len(content) || int(total) != wantTotal || r.Close() != nil {
+		if done, total := r.Progress(); !errors.Is(err, io.EOF) || int(done) != len(content) || int(total) != wantTotal || r.Close() != nil {
 			t.Errorf("%s: %v after %d of %d bytes", path, err, done, total)
 		}
 	}

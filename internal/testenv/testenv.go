@@ -132,7 +132,7 @@ func SocketPath(t testing.TB, name string) string {
 	if len(parent) > longestParent {
 		parent = "/tmp"
 	}
-	dir, err := os.MkdirTemp(parent, "mcnic")
+	dir, err := os.MkdirTemp(parent, "mcnic") //nolint:usetesting // t.TempDir holds the long name of the test
 	if err != nil {
 		t.Fatal(err)
 	}
