@@ -56,6 +56,19 @@ func (b Batch) check() error {
 	return nil
 }
 
+// ascending spares a range of groups the search for repeats.
+func ascending(changes []GroupChange) bool {
+	var previous groupKey
+	for i := range changes {
+		key := changes[i].packed()
+		if key.compare(previous) <= 0 {
+			return false
+		}
+		previous = key
+	}
+	return true
+}
+
 // lastOfEach drops the changes that a later one overrides. Carrying out a
 // leave that is followed by a join would drop wanted frames.
 func lastOfEach[C any, K comparable](changes []C, key func(*C) K) []C {
@@ -85,7 +98,10 @@ func (o *Owner) Apply(b Batch) error {
 	if err := b.check(); err != nil {
 		return err
 	}
-	groups := lastOfEach(b.Groups, func(c *GroupChange) groupKey { return c.packed() })
+	groups := b.Groups
+	if !ascending(groups) {
+		groups = lastOfEach(groups, func(c *GroupChange) groupKey { return c.packed() })
+	}
 	macs := lastOfEach(b.MACs, func(c *MACChange) [6]byte { return c.MAC })
 
 	o.mu.Lock()

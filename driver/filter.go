@@ -29,7 +29,7 @@ func addressWords(ipv6 bool) int {
 
 // packSources reorders sources.
 func packSources(sources []address, ipv6 bool) sourceList {
-	slices.SortFunc(sources, func(a, b address) int { return slices.Compare(a[:], b[:]) })
+	slices.SortFunc(sources, address.compare)
 	words := addressWords(ipv6)
 	packed := make([]byte, 0, 4*words*len(sources))
 	for _, source := range slices.Compact(sources) {

@@ -1,9 +1,11 @@
 package driver
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"example.com/mcnic/regmap"
 )
@@ -75,6 +77,9 @@ func (a address) mac() (mac [6]byte) {
 	return mac
 }
 
+// compare is an order, though not the numeric one: it starts with the lowest word.
+func (a address) compare(b address) int { return slices.Compare(a[:], b[:]) }
+
 func (a address) fitsIPv4() bool { return a == address{a[0]} }
 
 // groupKey is a Key in the core's terms. It is small and has no pointer,
@@ -88,6 +93,10 @@ type groupKey struct {
 func (k Key) packed() groupKey {
 	ipv6 := !k.Group.Unmap().Is4()
 	return groupKey{ipAddress(k.Group, ipv6), k.VLAN, ipv6}
+}
+
+func (k groupKey) compare(other groupKey) int {
+	return cmp.Or(cmp.Compare(k.info(), other.info()), k.group.compare(other.group))
 }
 
 func (k groupKey) unpacked() Key { return Key{k.group.ip(k.ipv6), k.vlan} }

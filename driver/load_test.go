@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"strconv"
 	"testing"
 )
 
@@ -213,10 +214,10 @@ func liveHeap() float64 {
 	return float64(stats.HeapAlloc)
 }
 
-// Its name says what to compare: the figures for a few groups and for a million.
+// BenchmarkJoinAndLeaveBeside replaces the oldest of so many groups with a new one.
 func BenchmarkJoinAndLeaveBeside(b *testing.B) {
-	for name, groups := range map[string]int{"2000": 2000, "10000": 10_000, "1000000": 1_000_000} {
-		b.Run(name, func(b *testing.B) {
+	for _, groups := range []int{2000, 10_000, 100_000, 1_000_000} {
+		b.Run(strconv.Itoa(groups), func(b *testing.B) {
 			o := enabled(b, newFakeCore(defaultShape))
 			before := liveHeap()
 			apply(b, o, each(join, 0, groups)...)

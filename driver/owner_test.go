@@ -245,3 +245,23 @@ func TestFarPastFullLosesNothing(t *testing.T) {
 		t.Errorf("Check: %q, %v", differences, err)
 	}
 }
+
+func TestRetagKeepsFiltersAndJoinsNothing(t *testing.T) {
+	core := newFakeCore(ipv4Shape)
+	o := enabled(t, core)
+	placed, overflowed, absent := nthGroup(0), nthGroup(20), nthGroup(30)
+	apply(t, o, from(nthSource(0), placed))
+	apply(t, o, each(join, 1, 20)...)
+	apply(t, o, from(nthSource(0), overflowed))
+	checkPlacement(t, o, overflowed, Overflow)
+	checkError(t, "unicast group", o.Retag(map[Key]uint8{{Group: nthSource(0)}: 1}), ErrInvalid)
+	check(t, o.Retag(map[Key]uint8{placed: 7, overflowed: 7, absent: 7}))
+	apply(t, o, each(leave, 1, 20)...)
+	checkUsage(t, o, Usage{Groups: 2, Sources: 2})
+	for _, key := range []Key{placed, overflowed} {
+		got := core.judge(t, []packet{datagram(key, nthSource(0)), datagram(key, nthSource(1))})
+		if want := []verdict{{true, 7}, {}}; !slices.Equal(got, want) {
+			t.Errorf("%v: %v, want %v", key, got, want)
+		}
+	}
+}

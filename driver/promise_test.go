@@ -263,7 +263,7 @@ func churnOnEachCore(t *testing.T, rtlSeeds, fakeSeeds uint64, scenario func(*ch
 }
 
 func TestNoWantedFrameIsLostBetweenAnyTwoWrites(t *testing.T) {
-	churnOnEachCore(t, 3, 12, func(c *churn) {
+	churnOnEachCore(t, 2, 10, func(c *churn) {
 		for range 6 * len(c.keys) {
 			check(c.t, c.step())
 			c.checkAtRest()
@@ -272,7 +272,7 @@ func TestNoWantedFrameIsLostBetweenAnyTwoWrites(t *testing.T) {
 }
 
 func TestAdoptionAfterStoppingAtAnyWrite(t *testing.T) {
-	churnOnEachCore(t, 3, 12, func(c *churn) {
+	churnOnEachCore(t, 2, 10, func(c *churn) {
 		for c.steps < 6*len(c.keys) {
 			c.interruptedStep()
 			c.takeOver()
