@@ -38,11 +38,11 @@ module mcnic_axil_bridge #(
     input  wire [31:0]             bus_rdata
 );
 
-    reg busy_reg, refused_reg;
+    reg idle_reg, refused_reg;
 
     wire write_waits = s_axil_awvalid && s_axil_wvalid;
     wire write_next = write_waits && !(s_axil_arvalid && bus_write);
-    wire starts = !busy_reg && (write_waits || s_axil_arvalid);
+    wire starts = idle_reg && (write_waits || s_axil_arvalid);
     wire refuse = write_next && s_axil_wstrb != 4'hF;
 
     assign s_axil_awready = s_axil_wready;
@@ -50,13 +50,13 @@ module mcnic_axil_bridge #(
     assign s_axil_rresp = 2'b00;
 
     always @(posedge clk) begin
-        if (!busy_reg) begin
+        if (idle_reg) begin
             bus_address <= write_next ? s_axil_awaddr : s_axil_araddr;
             bus_wdata <= s_axil_wdata;
             refused_reg <= refuse;
         end
         if (starts) begin
-            busy_reg <= 1'b1;
+            idle_reg <= 1'b0;
             bus_write <= write_next;
         end
         bus_request <= starts && !refuse;
@@ -68,7 +68,7 @@ module mcnic_axil_bridge #(
         if (bus_done && bus_write || s_axil_wready && refused_reg) s_axil_bvalid <= 1'b1;
 
         if (s_axil_bvalid && s_axil_bready || s_axil_rvalid && s_axil_rready || rst) begin
-            busy_reg <= 1'b0;
+            idle_reg <= 1'b1;
             s_axil_bvalid <= 1'b0;
             s_axil_rvalid <= 1'b0;
         end

@@ -239,9 +239,7 @@ module mcnic_core #(
 
     wire verdict_valid, verdict_pass, verdict_for_group, verdict_for_mailbox, verdict_query;
 
-    mcnic_verdict #(.IPV6(IPV6)) verdict (
-        .filter_on(control_enable && !status_clearing), .own_mac({own_mac_high, own_mac_low}), .*
-    );
+    mcnic_verdict #(.IPV6(IPV6)) verdict (.own_mac({own_mac_high, own_mac_low}), .*);
 
     wire passed_for_group, passed_for_mailbox, passed_query;
     wire [HANDLE_BITS-1:0] passed_handle;

@@ -25,7 +25,7 @@ module mcnic_cuckoo_table #(
     input  wire [$clog2(SLOTS)-3:0]     clear_index,
     input  wire [16:0]                  slot,
     input  wire                         write,
-    input  wire [VALUE_BITS+KEY_BITS:0] write_entry,  // in the clock after `write`
+    input  wire [VALUE_BITS+KEY_BITS:0] write_entry,  // in the two clocks after `write`
     input  wire                         read,
     output reg  [VALUE_BITS+KEY_BITS:0] read_entry    // four clocks after `read`, and otherwise 0
 );
@@ -34,7 +34,6 @@ module mcnic_cuckoo_table #(
     localparam integer CANDIDATES = WAYS + 2;
     localparam integer INDEX_BITS = $clog2(SLOTS / WAYS);
     localparam integer ENTRY_BITS = 1 + VALUE_BITS + KEY_BITS;
-    localparam integer KEY_WORDS = (KEY_BITS + 31) / 32;
 
     wire [WAYS*INDEX_BITS-1:0] indexes;
 
@@ -44,59 +43,54 @@ module mcnic_cuckoo_table #(
     ) hash (.clk, .fold, .indexes);
 
     reg [INDEX_BITS-1:0] host_index_reg;
+    reg clear_reg;
 
-    always @(posedge clk) host_index_reg <= clearing ? clear_index : slot[INDEX_BITS-1:0];
+    always @(posedge clk) begin
+        clear_reg <= clearing;
+        if (clearing) host_index_reg <= clear_index;
+        else if (write || read) host_index_reg <= slot[INDEX_BITS-1:0];
+    end
 
     for (genvar i = 0; i < CANDIDATES; i = i + 1) begin : candidate
         localparam integer PLACE = i < WAYS ? i : SLOTS + i - WAYS;
         wire addressed = (i < WAYS ? slot >> INDEX_BITS : slot) == PLACE[16:0];
 
         reg write_reg;
-        reg [2:0] read_reg;
-        reg [ENTRY_BITS-1:0] entry_reg;
-        wire [ENTRY_BITS-1:0] host_entry;
+        reg [1:0] unread_reg;  // in the sense of a register's reset, so that zeroing costs no logic
+        reg [ENTRY_BITS-1:0] host_entry_reg;
+        wire [ENTRY_BITS-1:0] entry, host_entry;
 
         always @(posedge clk) begin
-            write_reg <= clearing || write && addressed;
-            read_reg <= {read_reg[1:0], read && addressed};
+            write_reg <= write && addressed;
+            unread_reg <= {unread_reg[0], !(read && addressed)};
+            host_entry_reg <= unread_reg[1] ? {ENTRY_BITS{1'b0}} : host_entry;
         end
 
         if (i < WAYS) begin : way
-            reg [ENTRY_BITS-1:0] memory[0:SLOTS/WAYS-1];
-            reg [ENTRY_BITS-1:0] lookup_port_reg, host_port_reg, host_entry_reg;
-
-            // A lookup in the clock of a write gets the whole old entry.
-            always @(posedge clk) begin
-                lookup_port_reg <= memory[indexes[i*INDEX_BITS+:INDEX_BITS]];
-                entry_reg <= lookup_port_reg;
-
-                if (write_reg) memory[host_index_reg] <= write_entry;
-                if (write_reg || read_reg[0]) host_port_reg <= memory[host_index_reg];
-                host_entry_reg <= read_reg[1] ? host_port_reg : {ENTRY_BITS{1'b0}};
-            end
-            assign host_entry = host_entry_reg;
-            wire unused_read = read_reg[2];
+            mcnic_table_ram #(.WIDTH(ENTRY_BITS), .INDEX_BITS(INDEX_BITS)) ram (
+                .clk, .lookup_index(indexes[i*INDEX_BITS+:INDEX_BITS]), .lookup_word(entry),
+                .host_index(host_index_reg), .clear(clear_reg), .write(write_reg), .write_word(write_entry),
+                .read(!unread_reg[0]), .read_word(host_entry)
+            );
         end else begin : stash
-            always @(posedge clk) if (write_reg) entry_reg <= write_entry;
-            assign host_entry = read_reg[2] ? entry_reg : {ENTRY_BITS{1'b0}};
+            reg [ENTRY_BITS-1:0] entry_reg;
+            always @(posedge clk) if (write_reg || clear_reg) entry_reg <= write_entry;
+            assign entry = entry_reg;
+            assign host_entry = entry_reg;
         end
 
-        // Keys are compared a word at a time, and the words are joined in the next clock.
         reg valid_reg;
-        reg [KEY_WORDS-1:0] equal_reg;
+        wire equal;
 
-        for (genvar word = 0; word < KEY_WORDS; word = word + 1) begin : compare
-            localparam integer BITS = word == KEY_WORDS - 1 ? KEY_BITS - word * 32 : 32;
-            always @(posedge clk) equal_reg[word] <= entry_reg[word*32+:BITS] == key[word*32+:BITS];
-        end
+        mcnic_equal #(.WIDTH(KEY_BITS)) compare (.clk, .a(entry[KEY_BITS-1:0]), .b(key), .equal);
 
-        always @(posedge clk) {valid_reg, values[i*VALUE_BITS+:VALUE_BITS]} <= entry_reg[ENTRY_BITS-1:KEY_BITS];
-        assign hits[i] = valid_reg && &equal_reg;
+        always @(posedge clk) {valid_reg, values[i*VALUE_BITS+:VALUE_BITS]} <= entry[ENTRY_BITS-1:KEY_BITS];
+        assign hits[i] = valid_reg && equal;
     end
 
     always @(posedge clk) begin
-        read_entry <= candidate[0].host_entry | candidate[1].host_entry | candidate[2].host_entry
-            | candidate[3].host_entry | candidate[4].host_entry | candidate[5].host_entry;
+        read_entry <= candidate[0].host_entry_reg | candidate[1].host_entry_reg | candidate[2].host_entry_reg
+            | candidate[3].host_entry_reg | candidate[4].host_entry_reg | candidate[5].host_entry_reg;
     end
 
 endmodule

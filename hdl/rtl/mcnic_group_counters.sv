@@ -80,7 +80,7 @@ module mcnic_group_counters #(
 
         // Stage 1
         row_port_reg <= rows[read_handle];
-        stale_port_reg <= stale[read_handle];
+        stale_port_reg <= clear_reg && clear_handle_reg == read_handle ? 1'bx : stale[read_handle];
         if (count_reg[1]) stale[read_handle] <= 1'b0;
         near_bytes_reg <= {1'b0, length_reg[1*16+:16]} + length_if(same_reg[1], length_reg[2*16+:16]);
         middle_bytes_reg <= length_if(same_reg[2], length_reg[3*16+:16]) + length_if(same_reg[3], length_reg[4*16+:16]);
@@ -129,7 +129,8 @@ module mcnic_group_counters #(
         end
     end
 
-    // A process of its own, so that synthesis gives the two writes no order.
+    // A count in the very clock of its handle's clearing may fall on either side of it. The x
+    // above and a process of its own say so to synthesis, which can then use any dual-port RAM.
     always @(posedge clk) begin
         clear_reg <= clear;
         clear_handle_reg <= clear_handle;

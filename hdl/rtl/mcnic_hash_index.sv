@@ -29,10 +29,24 @@ module mcnic_hash_index #(
         for (integer i = 0; i < 32; i = i + 1) if (mask[i]) multiply = multiply ^ word_twice[i+:INDEX_BITS];
     endfunction
 
-    wire [31:0] mixed = substitute(fold);
+    function automatic [31:0] six_lowest_ones(input [31:0] mask);
+        six_lowest_ones = mask;
+        repeat (6) six_lowest_ones = six_lowest_ones & six_lowest_ones - 1;
+        six_lowest_ones = six_lowest_ones ^ mask;
+    endfunction
+
+    // The kept wires each fill a 6-input LUT. Without them Yosys makes this three times the size.
+    (* keep *) wire [31:0] mixed;
+    assign mixed = substitute(fold);
 
     for (genvar i = 0; i < INDEXES; i = i + 1) begin : index
-        always @(posedge clk) indexes[i*INDEX_BITS+:INDEX_BITS] <= multiply({mixed, mixed}, MASKS[i*32+:32]);
+        localparam [31:0] MASK = MASKS[i*32+:32];
+        localparam [31:0] FIRST_TERMS = six_lowest_ones(MASK);
+
+        (* keep *) wire [INDEX_BITS-1:0] first_sum;
+        assign first_sum = multiply({mixed, mixed}, FIRST_TERMS);
+
+        always @(posedge clk) indexes[i*INDEX_BITS+:INDEX_BITS] <= first_sum ^ multiply({mixed, mixed}, MASK ^ FIRST_TERMS);
     end
 
 endmodule

@@ -37,7 +37,7 @@ module mcnic_lookup #(
     input  wire                   source_read,
 
     // An entry as the host sees it: {valid, handle, tag, exclude, ipv6, vlan, address}.
-    input  wire [166:0]           write_entry,  // in the clock after the write
+    input  wire [166:0]           write_entry,  // in the two clocks after the write
     output wire [166:0]           read_entry    // four clocks after the read, and otherwise 0
 );
 

@@ -29,7 +29,7 @@ module mcnic_mac_table #(
 
     reg [INDEX_BITS-1:0] index_reg;
     reg write_reg;
-    reg [2:0] read_reg;
+    reg [2:0] unread_reg;
 
     // The host reads a copy in RAM, which is far smaller than a multiplexer over the registers.
     (* ram_style = "distributed" *)
@@ -39,13 +39,14 @@ module mcnic_mac_table #(
         if (clearing) index_reg <= clear_index[INDEX_BITS-1:0];
         else if (write || read) index_reg <= slot[INDEX_BITS-1:0];
         write_reg <= clearing || write && exists;
-        read_reg <= {read_reg[1:0], read && exists};
+        unread_reg <= {unread_reg[1:0], !(read && exists)};
 
         if (write_reg) copy[index_reg] <= write_entry;
-        read_entry <= read_reg[2] ? copy[index_reg] : 49'd0;
+        read_entry <= unread_reg[2] ? 49'd0 : copy[index_reg];
     end
 
-    reg [SLOTS-1:0] low_equal_reg, high_equal_reg;
+    reg [SLOTS-1:0] valid_reg;
+    wire [SLOTS-1:0] equal;
 
     for (genvar i = 0; i < SLOTS; i = i + 1) begin : entry
         localparam integer INDEX = i;
@@ -53,12 +54,13 @@ module mcnic_mac_table #(
 
         always @(posedge clk) begin
             if (write_reg && index_reg == INDEX[INDEX_BITS-1:0]) entry_reg <= write_entry;
-            low_equal_reg[i] <= entry_reg[23:0] == mac[23:0];
-            high_equal_reg[i] <= entry_reg[48:24] == {1'b1, mac[47:24]};
+            valid_reg[i] <= entry_reg[48];
         end
+
+        mcnic_equal #(.WIDTH(48)) compare (.clk, .a(entry_reg[47:0]), .b(mac), .equal(equal[i]));
     end
 
-    always @(posedge clk) hit <= |(low_equal_reg & high_equal_reg);
+    always @(posedge clk) hit <= |(valid_reg & equal);
 
 endmodule
 

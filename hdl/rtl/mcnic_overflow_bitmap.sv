@@ -27,25 +27,28 @@ module mcnic_overflow_bitmap (
 
     mcnic_hash_index #(.INDEXES(1), .INDEX_BITS(15), .MASKS(32'h53884624)) hash (.clk, .fold, .indexes(bit_index));
 
-    reg [31:0] memory[0:1023];
-    reg [31:0] lookup_port_reg, word_reg, host_port_reg, host_wdata_reg;
+    wire [31:0] lookup_word, read_word;
+    reg [31:0] write_word_reg;
     reg [9:0] host_index_reg;
     reg [9:0] bit_in_word_reg;  // for two clocks
     reg [2:0] request_reg;
-    reg write_reg;
+    reg clear_reg, cleared_reg, write_reg;
+
+    mcnic_table_ram #(.WIDTH(32), .INDEX_BITS(10)) ram (
+        .clk, .lookup_index(bit_index[14:5]), .lookup_word, .host_index(host_index_reg),
+        .clear(clear_reg), .write(write_reg), .write_word(write_word_reg), .read(request_reg[0]), .read_word
+    );
 
     always @(posedge clk) begin
-        lookup_port_reg <= memory[bit_index[14:5]];
-        word_reg <= lookup_port_reg;
         bit_in_word_reg <= {bit_in_word_reg[4:0], bit_index[4:0]};
-        hit <= word_reg[bit_in_word_reg[9:5]];
+        hit <= lookup_word[bit_in_word_reg[9:5]];
 
-        write_reg <= clearing || request && write;
+        clear_reg <= clearing;
+        write_reg <= request && write && !clearing;
         host_index_reg <= clearing ? clear_index : address;
-        host_wdata_reg <= clearing ? 32'd0 : wdata;
-        if (write_reg) memory[host_index_reg] <= host_wdata_reg;
-        host_port_reg <= memory[host_index_reg];
-        rdata <= host_port_reg;
+        write_word_reg <= clearing ? 32'd0 : wdata;
+        rdata <= cleared_reg ? 32'd0 : read_word;
+        cleared_reg <= clear_reg;
         request_reg <= rst ? 3'd0 : {request_reg[1:0], request};
     end
 

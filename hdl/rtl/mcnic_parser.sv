@@ -104,7 +104,7 @@ module mcnic_parser #(
 
     reg [95:0] macs_reg;
     reg [11:0] vlan_reg;
-    reg macs_present_reg, type_present_reg, type_ipv4_reg, type_ipv6_reg;
+    reg macs_present_reg, type_present_reg, type_ipv4_reg, type_not_ipv6_reg;
 
     wire [15:0] ether_type = number16(
         !outer_tag_reg ? header_reg[12*8+:16] : !inner_tag_reg ? header_reg[16*8+:16] : header_reg[20*8+:16]);
@@ -114,7 +114,7 @@ module mcnic_parser #(
         macs_present_reg <= present_reg[13];
         vlan_reg <= outer_tag_reg ? {header_reg[14*8+:4], header_reg[15*8+:8]} : 12'd0;
         type_ipv4_reg <= ether_type == 16'h0800;
-        type_ipv6_reg <= ether_type == 16'h86DD;
+        type_not_ipv6_reg <= ether_type != 16'h86DD;
 
         if (!outer_tag_reg) begin
             ip_reg <= header_reg[14*8+:IP_BYTES*8];
@@ -133,7 +133,7 @@ module mcnic_parser #(
     wire [3:0] version = ip_reg[7:4];
     wire [3:0] header_words = ip_reg[3:0];
     wire is_ipv4 = type_ipv4_reg && ip_present_reg[19] && version == 4'd4 && header_words >= 4'd5;
-    wire is_ipv6 = type_ipv6_reg && ip_present_reg[39] && version == 4'd6;
+    wire is_ipv6 = !type_not_ipv6_reg && ip_present_reg[39] && version == 4'd6;
 
     // What would be IGMP's type byte, for each length of the IPv4 header.
     wire [15:0] igmp_type_to_come, igmp_report;
@@ -158,7 +158,7 @@ module mcnic_parser #(
 
     wire header_complete =
         type_ipv4_reg ? ip_present_reg[19] && !(protocol_igmp && igmp_type_to_come[header_words]) :
-        type_ipv6_reg ? ip_present_reg[39] && (!hop_by_hop || ip_present_reg[48]) : type_present_reg;
+        type_not_ipv6_reg ? type_present_reg : ip_present_reg[39] && (!hop_by_hop || ip_present_reg[48]);
 
     reg described_reg;  // the frame in stage 2 has had its turn
 
@@ -170,12 +170,12 @@ module mcnic_parser #(
         destination_mac <= number48(macs_reg[47:0]);
         source_mac <= number48(macs_reg[95:48]);
         ip_multicast <= is_ipv4 && ip_reg[16*8+4+:4] == 4'hE || is_ipv6 && ip_reg[24*8+:8] == 8'hFF;
-        ipv6 <= type_ipv6_reg;
+        ipv6 <= !type_not_ipv6_reg;
         vlan <= vlan_reg;
-        group <= type_ipv6_reg ? number128(ip_reg[24*8+:128]) : {96'd0, number32(ip_reg[16*8+:32])};
-        source <= type_ipv6_reg ? number128(ip_reg[8*8+:128]) : {96'd0, number32(ip_reg[12*8+:32])};
+        group <= type_not_ipv6_reg ? {96'd0, number32(ip_reg[16*8+:32])} : number128(ip_reg[24*8+:128]);
+        source <= type_not_ipv6_reg ? {96'd0, number32(ip_reg[12*8+:32])} : number128(ip_reg[8*8+:128]);
         control <= is_ipv4 && protocol_igmp || is_ipv6 && icmpv6 && (mld_query || mld_report);
-        query <= type_ipv6_reg ? mld_query : !igmp_report[header_words];
+        query <= type_not_ipv6_reg ? !igmp_report[header_words] : mld_query;
 
         if (rst) begin
             valid <= 1'b0;

@@ -45,6 +45,7 @@ module mcnic_rx_mailbox #(
         whole_rows = bytes + ROW_MASK[14:0] & ~ROW_MASK[14:0];
     endfunction
 
+    (* no_rw_check *)  // The host reads only frames that are whole.
     reg [ROW_BYTES*8-1:0] ring[0:RING_BYTES/ROW_BYTES-1];
     reg [14:0] oldest_reg, start_reg, write_reg;
     reg [6:0] frames_reg;

@@ -39,6 +39,7 @@ module mcnic_tx_mailbox #(
     reg [10:0] send_reg;  // in bytes
     reg last_word_reg;
 
+    (* no_rw_check *)  // It is filled before it is sent.
     reg [ROW_BYTES*8-1:0] buffer[0:MAX_BYTES/ROW_BYTES-1];
     reg [ROW_BYTES*8-1:0] row_reg;
     reg [ROW_SHIFT-1:0] byte_in_row_reg;

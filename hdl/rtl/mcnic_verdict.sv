@@ -26,7 +26,8 @@ module mcnic_verdict #(
     input  wire         frame_control,
     input  wire         frame_query,
 
-    input  wire         filter_on,
+    input  wire         control_enable,
+    input  wire         status_clearing,
     input  wire         control_promiscuous,
     input  wire         status_watchdog_open,
     input  wire         control_drop_own_source,
@@ -104,6 +105,7 @@ module mcnic_verdict #(
 
     // Clock 2: which of rules 1 to 8 apply.
 
+    wire filter_on = control_enable && !status_clearing;
     wire own_source = from_own_mac && control_drop_own_source;
 
     reg [EARLY_OUTCOMES-1:0] applies_reg;
@@ -121,7 +123,7 @@ module mcnic_verdict #(
             status_watchdog_open, control_promiscuous, !filter_on       // 1
         };
         // Rules 1 and 5 open the filter. They do not stop a joined group's tag and counters.
-        reaches_tables_reg <= !(own_source || control || not_ip || mac_mismatch || multicast_source || all_hosts);
+        reaches_tables_reg <= !(status_clearing || own_source || control || not_ip || mac_mismatch || multicast_source || all_hosts);
         for_mailbox_reg <= control;
         late_query_reg <= query;
         beyond_tables_reg <= beyond_tables;
