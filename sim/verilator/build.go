@@ -1,6 +1,7 @@
 package verilator
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -96,11 +97,8 @@ func (b builder) simulator(ctx context.Context) (program string, err error) {
 		if modelErr != nil {
 			cancel()
 		}
-		if err := <-sharedDone; modelErr == nil {
-			modelErr = err
-		}
-		if modelErr != nil {
-			return modelErr
+		if err := cmp.Or(modelErr, <-sharedDone); err != nil {
+			return err
 		}
 		b.report("linking")
 		return b.link(ctx, directory, shared)

@@ -45,7 +45,7 @@ func (c *Conn) AdvanceTime(by time.Duration) error {
 
 // Reset raises the core's reset for one clock. A frame that is partly in or
 // partly out is abandoned, as by a MAC and a NIC that share the reset; the other
-// pushed frames follow. The core is still clearing its tables on return.
+// pushed frames follow. Reset does not wait for the core to clear its tables.
 func (c *Conn) Reset() error {
 	_, err := c.call(requestReset)
 	return err

@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 )
 
@@ -17,12 +18,29 @@ type toolchain struct {
 	include  string // Verilator's runtime sources
 }
 
+// toolchains remembers what the tools at some paths said, because asking
+// Verilator takes longer than starting a simulator.
+var toolchains sync.Map
+
 func findToolchain(ctx context.Context) (toolchain, error) {
-	for _, tool := range []string{"verilator", "g++"} {
-		if _, err := exec.LookPath(tool); err != nil {
+	var paths [2]string
+	for i, tool := range []string{"verilator", "g++"} {
+		var err error
+		if paths[i], err = exec.LookPath(tool); err != nil {
 			return toolchain{}, fmt.Errorf("building the simulator needs Verilator and g++, and %s is missing: %s", tool, installHint)
 		}
 	}
+	if known, ok := toolchains.Load(paths); ok {
+		return known.(toolchain), nil
+	}
+	tools, err := askToolchain(ctx)
+	if err == nil {
+		toolchains.Store(paths, tools)
+	}
+	return tools, err
+}
+
+func askToolchain(ctx context.Context) (toolchain, error) {
 	description, err := run(ctx, "", "verilator", "-V")
 	if err != nil {
 		return toolchain{}, err

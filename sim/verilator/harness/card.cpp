@@ -9,6 +9,9 @@ namespace {
 constexpr uint64_t kAccessLimitClocks = 20000;
 constexpr uint64_t kStreamLimitClocks = 200000;
 
+// A mailbox frame shows at no port until its header has gone through the mapper.
+constexpr uint32_t kPipelineClocks = 64, kHeaderReachBytes = 128;
+
 std::string describe_access(uint32_t offset, const char* problem) {
     char text[100];
     std::snprintf(text, sizeof text, "the register access at 0x%x %s", offset, problem);
@@ -18,7 +21,11 @@ std::string describe_access(uint32_t offset, const char* problem) {
 }  // namespace
 
 Card::Card(std::unique_ptr<Model> model, uint32_t warm_up)
-    : model_(std::move(model)), bus_(model_->bus), warm_up_(warm_up) {
+    : model_(std::move(model)),
+      bus_(model_->bus),
+      warm_up_(warm_up),
+      settle_clocks_(kPipelineClocks + kHeaderReachBytes / model_->ports[0].in[kRx].beat_bytes),
+      quiet_from_(ports()) {
     for (const PortSignals& port : model_->ports) {
         for (const size_t direction : {kRx, kTx}) paths_.emplace_back(port.in[direction], port.out[direction]);
     }
@@ -38,8 +45,9 @@ void Card::clock() {
 
     clocks_++;
     bool pending = false, took_input = false;
-    for (Path& path : paths_) {
-        const Path::Activity activity = path.sample(clocks_, bus_.busy());
+    for (size_t i = 0; i < paths_.size(); i++) {
+        const Path::Activity activity = paths_[i].sample(clocks_, bus_.busy());
+        if (activity.pending) expect_activity(i / kDirections);
         pending |= activity.pending;
         took_input |= activity.took_input;
     }
@@ -47,7 +55,6 @@ void Card::clock() {
     model_->rise();
 
     if (tick_) ticks_owed_--, last_tick_ = clocks_;
-    if (pending) expect_activity();
     clocks_without_input_ = pending && !took_input && !bus_.busy() ? clocks_without_input_ + 1 : 0;
     if (clocks_without_input_ > kStreamLimitClocks) throw Fault("the core has hung: it takes no input, or its output never ends");
 }
@@ -65,7 +72,7 @@ void Card::reset() {
     model_->reset.set(0);
     clocks_++;
     // Like a real core, an idle one goes on to clear its tables unprompted.
-    quiet_from_ = clocks_ + warm_up_;
+    quiet_from_.assign(ports(), clocks_ + warm_up_);
 }
 
 void Card::pace(const Pacing& pacing, uint32_t seed) {
@@ -101,7 +108,7 @@ bool Card::write(uint32_t offset, uint32_t value, uint32_t strobes) {
     bus_.start_write(offset, value, strobes);
     finish_access(offset);
     if (overlap && bus_.read_data() != *first_register_) throw Fault(describe_access(offset, "disturbed a read beside it"));
-    expect_activity();
+    for (size_t port = 0; port < ports(); port++) expect_activity(port);
     return bus_.write_okay();
 }
 

@@ -31,8 +31,9 @@ class Card {
 
     // Whether the streams have been empty, and the registers unwritten, for long
     // enough that nothing more can come out.
-    bool quiet() const { return clocks_ >= quiet_from_; }
-    void expect_activity() { quiet_from_ = std::max(quiet_from_, clocks_ + kSettleClocks); }
+    bool quiet(size_t port) const { return clocks_ >= quiet_from_[port]; }
+    bool quiet() const { return clocks_ >= *std::max_element(quiet_from_.begin(), quiet_from_.end()); }
+    void expect_activity(size_t port) { quiet_from_[port] = std::max(quiet_from_[port], clocks_ + settle_clocks_); }
 
     bool irq() const { return model_->irq.get(); }
     uint64_t clocks() const { return clocks_; }
@@ -42,18 +43,19 @@ class Card {
     std::vector<Path>& paths() { return paths_; }
 
   private:
-    static constexpr uint64_t kSettleClocks = 64, kTickShowsClocks = 16;
+    static constexpr uint64_t kTickShowsClocks = 16;
 
     void finish_access(uint32_t offset);
 
     std::unique_ptr<Model> model_;
     BusMaster bus_;
-    uint32_t warm_up_;
+    uint32_t warm_up_, settle_clocks_;
+    std::vector<uint64_t> quiet_from_;  // for each port
     std::vector<Path> paths_;
     Pacing pacing_;
     Random seeds_, overlaps_;
     std::optional<uint32_t> first_register_;
-    uint64_t clocks_ = 0, quiet_from_ = 0, clocks_without_input_ = 0, ticks_owed_ = 0, last_tick_ = 0;
+    uint64_t clocks_ = 0, clocks_without_input_ = 0, ticks_owed_ = 0, last_tick_ = 0;
     bool tick_ = false;
 };
 

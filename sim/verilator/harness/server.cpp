@@ -97,7 +97,7 @@ void Server::read_tap(Direction direction) {
         if (size < 0 && errno == EBADFD) taps_[direction] = -1;  // the device was deleted: an unplugged cable
         if (size <= 0) return;
         source.push(frame, size, 0);
-        card_.expect_activity();
+        card_.expect_activity(0);
         total += size;
     }
 }

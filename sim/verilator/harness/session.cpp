@@ -4,6 +4,7 @@ namespace mcnic {
 namespace {
 
 constexpr uint64_t kTurnClocks = 4096;
+constexpr uint64_t kLongestSettleClocks = 70000;  // enough for the largest tables to clear
 constexpr uint32_t kAllStrobes = 0xf;
 
 }  // namespace
@@ -107,7 +108,7 @@ void Session::push(Payload payload) {
     if (direction >= kDirections) throw BadRequest("a frame has no direction");
     hold_frames();
     card_.path(port_, direction).source.push(payload.data, payload.size, static_cast<uint16_t>(sideband));
-    card_.expect_activity();
+    card_.expect_activity(port_);
 }
 
 void Session::hold_frames() {
@@ -126,7 +127,7 @@ void Session::observe() {
 
 void Session::settle() {
     if (!can_settle_ || holds_frames_) return;
-    while (!card_.quiet()) card_.clock();
+    for (uint64_t clocks = 0; !card_.quiet() && clocks < kLongestSettleClocks; clocks++) card_.clock();
 }
 
 void Session::stop_repeating() {
@@ -137,7 +138,7 @@ bool Session::wait_is_over() const {
     switch (wait_) {
         case Wait::kNone: return false;
         case Wait::kInputTaken: return card_.path(port_, kRx).source.empty() && card_.path(port_, kTx).source.empty();
-        case Wait::kQuiet: return card_.quiet();
+        case Wait::kQuiet: return card_.quiet(port_);
         case Wait::kClocks: return card_.clocks() >= wake_clock_;
         case Wait::kTicks: return card_.ticks_delivered();
     }
