@@ -62,7 +62,7 @@ func (t *groupTables) set(key groupKey, f filter) {
 			t.lastOverflowed = new(f)
 		}
 		if t.overflowed.put(key, t.lastOverflowed) {
-			t.bitmap.hold(key)
+			t.bitmap.holdLater(key)
 		}
 	}
 }
@@ -72,7 +72,7 @@ func (t *groupTables) leave(key groupKey) {
 	g := t.placed[key]
 	if g == nil {
 		if t.overflowed.remove(key) {
-			t.bitmap.release(key)
+			t.bitmap.releaseLater(key)
 		}
 		t.unfiltered.remove(key)
 		return
@@ -163,8 +163,10 @@ func (t *groupTables) planList(g *placedGroup, list sourceList) bool {
 	return true
 }
 
-// promote offers freed room to degraded groups.
+// promote ends every batch. It offers freed room to degraded groups, and writes
+// the overflow bitmap.
 func (t *groupTables) promote() {
+	defer t.bitmap.flush()
 	offerRoom(t.sources, &t.anySource, func() bool { return t.sources.free() > 0 },
 		func(_ groupKey, g *placedGroup) bool {
 			if t.listMayFit(g) {
@@ -179,7 +181,7 @@ func (t *groupTables) promote() {
 			}
 			// The entry overrides the bitmap, so the bit can go now and no sooner.
 			t.overflowed.remove(key)
-			t.bitmap.release(key)
+			t.bitmap.releaseLater(key)
 			return true
 		})
 }

@@ -75,6 +75,9 @@ var (
 	}
 )
 
+// nearSenderMACs includes two whose halves together are senderMAC.
+var nearSenderMACs = [][6]byte{{0x02, 0, 0, 0, 0, 0x02}, {0x06, 0, 0, 0, 0, 0x01}, {}}
+
 func sourcesFor(key Key) []netip.Addr {
 	if key.Group.Is4() {
 		return churnSources4
@@ -160,8 +163,7 @@ func (c *churn) step() error {
 	if r := c.random; r.IntN(10) == 0 {
 		next = c.wish
 		next.mode = Mode{Promiscuous: r.IntN(10) == 0, AllMulticast: r.IntN(10) == 0, Strict: r.IntN(4) > 0}
-		// Half of the one and half of the other is the sender's address.
-		next.mode.OwnMAC = [...][6]byte{{}, {0x02, 0, 0, 0, 0, 0x02}, {0x06, 0, 0, 0, 0, 0x01}}[r.IntN(3)]
+		next.mode.OwnMAC = nearSenderMACs[r.IntN(len(nearSenderMACs))]
 		change = func() error { return c.owner.SetMode(next.mode) }
 	}
 	c.mustPass = slices.DeleteFunc(slices.Clone(c.packets), func(p packet) bool { return !c.wish.wants(p) || !next.wants(p) })
@@ -367,4 +369,28 @@ func TestChurnUnderLiveTrafficLosesNothing(t *testing.T) {
 	if in, out := result.RX.FramesIn, uint64(len(result.RX.Frames)); out != in || in < 1000 || counters[regmap.PassOverflow] == 0 {
 		t.Errorf("%d frames in, %d out, %d of them by the overflow bitmap", in, out, counters[regmap.PassOverflow])
 	}
+}
+
+// The random changes seldom come across these two.
+func TestHandOversThatNeedTheirOrder(t *testing.T) {
+	t.Parallel()
+	core := newRTLCore(t, ipv4Shape)
+	bus := &tappedBus{Bus: core}
+	o := enabled(t, bus)
+	wanted := datagram(nthGroup(0), nthSource(0))
+	check(t, o.Apply(Batch{each(join, 0, 1), []MACChange{{ptpMAC, true}}}))
+	bus.afterWrite = func() {
+		if !passes(t, core, wanted.Key, wanted.source) {
+			t.Fatal("lost a wanted frame")
+		}
+	}
+	for _, own := range nearSenderMACs {
+		check(t, o.SetMode(Mode{OwnMAC: own}))
+	}
+	// From a group to its MAC, which has to wait for a slot, and back.
+	check(t, o.Apply(Batch{each(leave, 0, 1), []MACChange{{ptpMAC, false}, {wanted.mac, true}}}))
+	if o.LocateMAC(wanted.mac) != Exact || o.LocateMAC(ptpMAC) != Absent {
+		t.Error("the one MAC slot did not change hands")
+	}
+	check(t, o.Apply(Batch{each(join, 0, 1), []MACChange{{wanted.mac, false}}}))
 }

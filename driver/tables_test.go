@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"fmt"
 	"net/netip"
 	"testing"
 
@@ -121,4 +122,12 @@ func TestOwnRefusesTablesThatAnotherIsChanging(t *testing.T) {
 	rewriteWhileRead(core, 0, true)
 	_, err := Own(probed(t, core))
 	checkError(t, "Own", err, ErrBusy)
+}
+
+func TestNamesThatScriptsRelyOn(t *testing.T) {
+	got := fmt.Sprint(Absent, Exact, AnySource, Overflow, Placement(9), Misplaced, Duplicate, Malformed, Fault{Orphaned, SourceTable, 3, "x"})
+	want := "absent exact any-source overflow driver.Placement(9) misplaced duplicate malformed source table, slot 3: orphaned: x"
+	if got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
 }
