@@ -103,6 +103,8 @@ type Protocol struct {
 	Robustness      int      `json:"robustness"`
 	QueryIntervalMS int64    `json:"query_interval_ms"`
 	Groups          int      `json:"groups"`
+	// Router is absent unless the daemon runs a querier. See also Elected.
+	Router *Router `json:"router,omitempty"`
 
 	Sent     Messages `json:"sent"`
 	Received Messages `json:"received"`
