@@ -3,12 +3,7 @@ package kernel
 import (
 	"errors"
 	"fmt"
-	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -24,8 +19,7 @@ type device struct {
 	// parent is the device below, or 0 for the interface itself.
 	parent int
 	// outerVLAN is the tag that the device's frames have first on the wire.
-	outerVLAN                 uint16
-	promiscuous, allMulticast bool
+	outerVLAN uint16
 }
 
 // dumpLinks returns the kernel's description of each network device.
@@ -52,8 +46,6 @@ func familyOf(messages [][]byte, name string, known int) (root int, family map[i
 		attrs := link.Attrs()
 		d := device{name: attrs.Name, up: attrs.RawFlags&unix.IFF_UP != 0}
 		if attrs.Index == known || root == 0 && (attrs.Name == name || slices.Contains(attrs.AltNames, name)) {
-			// The flags show only what 'ip link' set; the counts cover tcpdump too.
-			d.promiscuous, d.allMulticast = attrs.Promisc > 0, takesAllMulticast(message, attrs)
 			root = attrs.Index
 		}
 		if vlan, ok := link.(*netlink.Vlan); ok && attrs.NetNsID < 0 {
@@ -80,42 +72,4 @@ func familyOf(messages [][]byte, name string, known int) (root int, family map[i
 		}
 	}
 	return root, family, nil
-}
-
-// takesAllMulticast reads IFLA_ALLMULTI. Kernels before 6.1 lack it, and show the
-// real flag only in /sys, which may be another namespace's.
-func takesAllMulticast(message []byte, link *netlink.LinkAttrs) bool {
-	attrs, _ := nl.ParseRouteAttr(message[unix.SizeofIfInfomsg:])
-	for _, attr := range attrs {
-		if attr.Attr.Type == unix.IFLA_ALLMULTI && len(attr.Value) == 4 {
-			return [4]byte(attr.Value) != [4]byte{}
-		}
-	}
-	read := func(file string) string {
-		text, _ := os.ReadFile(filepath.Join(sysClassNet, link.Name, file))
-		return strings.TrimSpace(string(text))
-	}
-	flags, _ := strconv.ParseUint(read("flags"), 0, 32)
-	return link.Allmulti != 0 || flags&unix.IFF_ALLMULTI != 0 && read("address") == link.HardwareAddr.String()
-}
-
-var sysClassNet = "/sys/class/net"
-
-// routeIncludes is a modeProbe for IPv4. It asks how a datagram from an unlisted
-// source would be routed: the kernel refuses it unless a socket is in EXCLUDE
-// mode. As it also refuses a source that it dislikes, 224.0.0.1 must accept that
-// one. IPv6 routes pay no heed to source filters.
-func routeIncludes(device int, group netip.Addr, sources []netip.Addr) bool {
-	route := func(group, source netip.Addr) error {
-		_, err := netlink.RouteGetWithOptions(group.AsSlice(), &netlink.RouteGetOptions{IifIndex: device, SrcAddr: source.AsSlice()})
-		return err
-	}
-	// Next to a listed source, so as to pass a reverse-path check that it passes.
-	above, below := slices.MaxFunc(sources, netip.Addr.Compare).Next(), slices.MinFunc(sources, netip.Addr.Compare).Prev()
-	for _, stranger := range []netip.Addr{above, below} {
-		if route(allHosts, stranger) == nil {
-			return errors.Is(route(group, stranger), unix.EINVAL)
-		}
-	}
-	return false
 }

@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"example.com/mcnic/hostside"
@@ -30,9 +31,6 @@ const (
 	pollBytes    = 16 << 10
 	// settleInterval is the pause while readings are being confirmed.
 	settleInterval = time.Millisecond
-	// recheckInterval is how often the devices are read while the filter is open
-	// for them: the kernel does not announce every end of promiscuity.
-	recheckInterval = 2 * time.Second
 )
 
 // A Change is news of the kernel's interface.
@@ -46,11 +44,6 @@ type Change struct {
 	MACs map[[6]byte]bool
 	Mode Mode
 }
-
-// Mode is what the kernel wants beside groups and addresses. AllMulticast is also
-// set while its memberships cannot be seen: when the lists cannot be read, or the
-// interface has gone, perhaps to another namespace.
-type Mode struct{ Promiscuous, AllMulticast bool }
 
 // Config says what to follow and whom to tell.
 type Config struct {
@@ -73,19 +66,21 @@ type Follower struct {
 	devicesStale atomic.Bool
 	workers      sync.WaitGroup
 
-	mu          sync.Mutex
-	closed      bool
-	files       []*os.File
-	tap         *os.File
-	view        *view
-	root        int
-	family      map[int]device
-	rootState   hostside.LinkState
-	devicesRead time.Time
-	pending     Change
-	applied     *Mode // nil before the first Change
-	refused     error
-	failing     bool
+	mu        sync.Mutex
+	closed    bool
+	files     []*os.File
+	tap       *os.File
+	view      *view
+	root      int
+	family    map[int]device
+	rootState hostside.LinkState
+	netlink   *nl.NetlinkSocket
+	mode      Mode
+	modeRead  time.Time
+	pending   Change
+	applied   *Mode // nil before the first Change
+	refused   error
+	failing   bool
 }
 
 // Follow calls Apply with the kernel's whole state, and returns once it has. From
@@ -108,7 +103,11 @@ func (f *Follower) start() error {
 	if err := f.openLists(); err != nil {
 		return err
 	}
-	err := f.listen(func() { f.devicesStale.Store(true); f.signal() },
+	var err error
+	if f.netlink, err = nl.Subscribe(unix.NETLINK_ROUTE); err != nil {
+		return err
+	}
+	err = f.listen(func() { f.devicesStale.Store(true); f.signal() },
 		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR)
 	if err != nil {
 		return err
@@ -209,7 +208,8 @@ func (f *Follower) sync() error {
 		return nil
 	}
 	var err error
-	if f.devicesStale.Swap(false) || f.pending.Mode != (Mode{}) && time.Since(f.devicesRead) > recheckInterval {
+	stale := f.devicesStale.Swap(false)
+	if stale {
 		if err = f.readDevices(); err != nil {
 			f.devicesStale.Store(true)
 		}
@@ -217,9 +217,14 @@ func (f *Follower) sync() error {
 			err = nil
 		}
 	}
-	err = errors.Join(err, f.view.read(f.family, &f.pending))
-	p, root := &f.pending, f.family[f.root]
-	p.Mode = Mode{root.promiscuous, root.allMulticast || f.root == 0 || err != nil}
+	if f.root != 0 && (stale || time.Since(f.modeRead) >= pollInterval/2) {
+		var failure error
+		f.mode, failure = readMode(f.netlink, f.root)
+		f.modeRead, err = time.Now(), errors.Join(err, failure)
+	}
+	p := &f.pending
+	err = errors.Join(err, f.view.read(f.family, p))
+	p.Mode = Mode{f.mode.Promiscuous, f.mode.AllMulticast || f.root == 0 || err != nil}
 	if f.applied != nil && *f.applied == p.Mode && p.Links == nil && len(p.Groups)+len(p.MACs) == 0 {
 		return err
 	}
@@ -233,7 +238,7 @@ func (f *Follower) sync() error {
 }
 
 func (f *Follower) clearPending() {
-	f.pending = Change{Groups: map[Key]hostside.Filter{}, MACs: map[[6]byte]bool{}, Mode: f.pending.Mode}
+	f.pending = Change{Groups: map[Key]hostside.Filter{}, MACs: map[[6]byte]bool{}}
 }
 
 func (f *Follower) readDevices() error {
@@ -261,7 +266,7 @@ func (f *Follower) readDevices() error {
 	if root != f.root {
 		f.moveTap(root)
 	}
-	f.root, f.family, f.rootState, f.devicesRead = root, family, links[0], time.Now()
+	f.root, f.family, f.rootState, f.mode = root, family, links[0], Mode{}
 	f.pending.Links, f.view.settled = links, false
 	return nil
 }
@@ -278,7 +283,7 @@ func (f *Follower) moveTap(index int) {
 	case index == 0:
 		f.cfg.Log.Warn("the network interface has gone; passing all multicast until it returns", "netdev", f.cfg.Name)
 		return
-	case !f.devicesRead.IsZero():
+	case !f.modeRead.IsZero():
 		f.cfg.Log.Info("the network interface is back", "netdev", f.cfg.Name)
 	}
 	tap, err := openReportTap(index)
@@ -310,5 +315,8 @@ func (f *Follower) Close() {
 	f.moveTap(0)
 	for _, file := range f.files {
 		file.Close()
+	}
+	if f.netlink != nil {
+		f.netlink.Close()
 	}
 }
