@@ -57,9 +57,11 @@ func elaborate(t *testing.T, top, parameters string, judge func(t *testing.T, ou
 	for tool, arguments := range elaborators {
 		t.Run(fmt.Sprintf("%s/%s/%s", tool, top, parameters), func(t *testing.T) {
 			t.Parallel()
-			ctx, cancel := context.WithTimeout(t.Context(), 2*testenv.Patience) // a bad parameter can make a tool loop
+			// A bad parameter can make a tool loop, and take all the memory.
+			ctx, cancel := context.WithTimeout(t.Context(), 4*testenv.Patience)
 			defer cancel()
-			command := exec.CommandContext(ctx, testenv.Tool(t, tool), arguments(top, strings.Fields(parameters), files)...)
+			command := exec.CommandContext(ctx, testenv.Tool(t, "prlimit"), "--data=2000000000", testenv.Tool(t, tool))
+			command.Args = append(command.Args, arguments(top, strings.Fields(parameters), files)...)
 			command.Dir = t.TempDir()
 			if err := os.CopyFS(command.Dir, hdl.Sources); err != nil {
 				t.Fatal(err)
@@ -95,9 +97,12 @@ func TestToolsAccept(t *testing.T) {
 
 func TestToolsRefuseBadParametersByName(t *testing.T) {
 	for _, design := range []struct{ top, parameters, complaint string }{
+		{core, "DATA_WIDTH=4", "DATA_WIDTH_must"},
 		{core, "DATA_WIDTH=96", "DATA_WIDTH_must"},
 		{core, "DATA_WIDTH=1024", "DATA_WIDTH_must"},
+		{core, "GROUP_SLOTS=4", "GROUP_SLOTS_must"},
 		{core, "GROUP_SLOTS=1000", "GROUP_SLOTS_must"},
+		{core, "SOURCE_SLOTS=0", "SOURCE_SLOTS_must"},
 		{core, "SOURCE_SLOTS=131072 AXIL_ADDR_WIDTH=32", "SOURCE_SLOTS_must"},
 		{core, "MAC_SLOTS=0", "MAC_SLOTS_must"},
 		{core, "MAC_SLOTS=129", "MAC_SLOTS_must"},

@@ -40,6 +40,12 @@ module corundum_bench #(
     assign irq = 1'b0;
     assign m_axis_rx_tdest = '0;
 
+    // The harness reports standard error, and $fatal writes to standard output.
+    task automatic fail(input string why);
+        $fdisplay(32'h8000_0002, "%s", why);
+        $fatal;
+    endtask
+
     function automatic [96:0] with_timestamp(input [15:0] user);
         with_timestamp = {81'(user) * 81'h1_9E37_79B9_7F4A_7C15_F39D, user};
     endfunction
@@ -62,8 +68,8 @@ module corundum_bench #(
         assign m_axis_tx_tuser[n*16 +: 16] = tx_user[15:0];
 
         always @(posedge clk) if (!rst) begin
-            if (m_axis_rx_tvalid[n] && rx_user != with_timestamp(rx_user[15:0])) $fatal(1, "a timestamp changed");
-            if (m_axis_tx_tvalid[n] && tx_user != with_tag(tx_user[15:0])) $fatal(1, "a completion tag changed");
+            if (m_axis_rx_tvalid[n] && rx_user != with_timestamp(rx_user[15:0])) fail("a timestamp changed");
+            if (m_axis_tx_tvalid[n] && tx_user != with_tag(tx_user[15:0])) fail("a completion tag changed");
         end
     end
 
@@ -77,7 +83,7 @@ module corundum_bench #(
 
     always @(posedge clk) begin
         offered <= completion_t'({offered, $random});
-        if (delivered != offered) $fatal(1, "a completion changed");
+        if (delivered != offered) fail("a completion changed");
     end
 
     mcnic_corundum #(
