@@ -70,14 +70,20 @@ func (f *replayFlags) check(cmd *cobra.Command, input string) error {
 	if err := checkSimulatorFlags(f.card); err != nil {
 		return err
 	}
+	if replay.LeadsTo(f.output, cmd.OutOrStdout()) {
+		f.output = "-" // the report must not land in the capture
+	}
+	stdin, _ := cmd.InOrStdin().(*os.File)
 	switch {
+	case input == "-" && stdin != nil && progress.IsTerminal(stdin):
+		return usagef("standard input is a terminal; pipe a capture in, or name a file")
 	case input == "-" && slices.Contains(f.joins.files, "-"):
 		return usagef("the capture and the joins cannot both come from standard input; put one in a file")
 	case f.output == "-" && progress.IsTerminal(cmd.OutOrStdout()):
 		return usagef("-w - would write pcap to the terminal; pipe it, or name a file")
 	}
 	inUse := append([]string{input}, f.joins.files...)
-	if i := slices.Index(inUse, "-"); i >= 0 && cmd.InOrStdin() == os.Stdin {
+	if i := slices.Index(inUse, "-"); i >= 0 && stdin == os.Stdin {
 		inUse[i] = "/dev/stdin"
 	}
 	for _, written := range []string{f.output, f.card.Trace} {
@@ -97,32 +103,31 @@ func (f *replayFlags) replay(cmd *cobra.Command, input string) (report replay.Re
 	if err != nil {
 		return report, err
 	}
+	if len(wanted) == 0 && len(f.joins.files) > 0 {
+		notef(cmd, "the joins file holds no join, so no group will pass")
+	}
 	filter, err := replay.NewFilter(wanted, f.strict)
 	if err != nil {
 		return report, err
 	}
-	reader, err := capture.Open(input, cmd.InOrStdin())
+	reader, err := replay.Open(cmd.Context(), input, cmd.InOrStdin())
 	if err != nil {
 		return report, err
 	}
 	defer reader.Close()
-	output := replay.NewOutput(io.Discard)
-	if f.output == "-" {
-		output = replay.NewOutput(cmd.OutOrStdout())
-	} else if f.output != "" {
-		if output, err = replay.CreateOutput(f.output); err != nil {
-			return report, err
-		}
-	}
-	defer output.Discard()
-
 	shown := &replayProgress{buildProgress: buildProgress{terminal: cmd.ErrOrStderr()}, reader: reader}
 	f.card.Progress = shown
-	var sink replay.Sink
+	job := replay.Job{Card: *f.card, Filter: filter, Source: shown, Started: shown.start}
+	commit := func() error { return nil }
 	if f.output != "" {
-		sink = output
+		output, err := f.openOutput(cmd)
+		if err != nil {
+			return report, err
+		}
+		defer output.Discard()
+		job.Sink, commit = output, output.Commit
 	}
-	report, err = replay.Run(cmd.Context(), replay.Job{Card: *f.card, Filter: filter, Source: shown, Sink: sink, Started: shown.start})
+	report, err = replay.Run(cmd.Context(), job)
 	shown.stop()
 	if err != nil {
 		return report, err
@@ -130,7 +135,14 @@ func (f *replayFlags) replay(cmd *cobra.Command, input string) (report replay.Re
 	for _, warning := range reader.Warnings() {
 		fmt.Fprintln(cmd.ErrOrStderr(), paint(cmd.ErrOrStderr(), yellow, "warning:"), printable(warning))
 	}
-	return report, output.Commit()
+	return report, commit()
+}
+
+func (f *replayFlags) openOutput(cmd *cobra.Command) (*replay.Output, error) {
+	if f.output == "-" {
+		return replay.NewOutput(cmd.OutOrStdout()), nil
+	}
+	return replay.CreateOutput(f.output)
 }
 
 // replayProgress shows the build, and then how much of the capture has been read.

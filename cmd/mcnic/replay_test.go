@@ -2,8 +2,10 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"encoding/json"
+	"io"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -79,7 +81,10 @@ func TestReplayWritesWhatPassed(t *testing.T) {
 }
 
 func TestReplayJSON(t *testing.T) {
-	inReplayDirectory(t, map[string]string{})
+	inReplayDirectory(t, map[string]string{"empty.txt": "# nothing yet\n"})
+	if got := run(t, "replay", "feed.pcap", "--joins", "empty.txt"); got.status != 0 || !strings.Contains(got.stderr, "holds no join") {
+		t.Errorf("an empty joins file gave %+v", got)
+	}
 	got := run(t, "replay", "feed.pcap", "--json", "--width", "512", "--join", "239.1.0.0/19")
 	var report struct {
 		In       int            `json:"frames_in"`
@@ -175,5 +180,30 @@ func TestPrebuiltSimulatorTracesWithNoToolsAndNoCache(t *testing.T) {
 	}
 	if output, err := replay("--width", "128"); err == nil || !strings.Contains(output, "apt-get install verilator") {
 		t.Errorf("another width gave %v: %s", err, output)
+	}
+}
+
+func TestReplayKeepsItsReportOutOfTheCapture(t *testing.T) {
+	inReplayDirectory(t, map[string]string{})
+	stdout, err := os.Create("out.pcap")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stdout.Close()
+	var stderr strings.Builder
+	status := execute(t.Context(), strings.Fields("replay feed.pcap --join 239.1.1.1 -w out.pcap"), nil, stdout, &stderr)
+	if written, _ := os.ReadFile("out.pcap"); status != 0 || !bytes.Equal(written, pcapOf(t, "10.0.0.1@239.1.1.1")) || !strings.Contains(stderr.String(), "1 passed") {
+		t.Errorf("status %d, %q and %x", status, &stderr, written)
+	}
+}
+
+func TestReplayOfASilentPipeCanBeInterrupted(t *testing.T) {
+	silent, writer := io.Pipe()
+	defer writer.Close()
+	ctx, interrupt := context.WithCancel(t.Context())
+	interrupt()
+	var output strings.Builder
+	if status := execute(ctx, []string{"replay", "-"}, silent, &output, &output); status != exitFailed || !strings.Contains(output.String(), "interrupted") {
+		t.Errorf("status %d and %q", status, &output)
 	}
 }

@@ -94,15 +94,3 @@ func (o *Output) Discard() {
 		_ = os.Remove(o.file.Name())
 	}
 }
-
-// SameFile reports whether two paths lead to one regular file, or will once it exists.
-func SameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	if errA == nil && errB == nil {
-		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
-	}
-	directoryA, errA := os.Stat(filepath.Dir(a))
-	directoryB, errB := os.Stat(filepath.Dir(b))
-	return errA == nil && errB == nil && os.SameFile(directoryA, directoryB) && filepath.Base(a) == filepath.Base(b)
-}
