@@ -66,6 +66,8 @@ func dial(path string, patience time.Duration) (*Conn, error) {
 		_ = socket.Close()
 		return nil, err
 	}
+	c.sending.Lock() // the timer may fire before it is stored
+	defer c.sending.Unlock()
 	c.batcher = time.AfterFunc(batchDelay, func() {
 		c.sending.Lock()
 		defer c.sending.Unlock()
