@@ -11,9 +11,11 @@ import (
 
 // setTarget reads a join's first word: a MAC, or [SCHEME://][[SOURCE]@]GROUP[:PORT][/LEN].
 func (j *Join) setTarget(word string) (remark, error) {
-	if mac, err := net.ParseMAC(word); err == nil && len(mac) == len(j.MAC) {
-		j.MAC = [6]byte(mac)
-		return 0, checkMAC(mac)
+	if strings.Count(word, ".") < 3 { // a failure of ParseMAC costs more than all the rest
+		if mac, err := net.ParseMAC(word); err == nil && len(mac) == len(j.MAC) {
+			j.MAC = [6]byte(mac)
+			return 0, checkMAC(mac)
+		}
 	}
 	word, err := stripScheme(word)
 	if err != nil {
