@@ -23,9 +23,6 @@ var (
 	ErrDisconnected = errors.New("the connection to the daemon has ended")
 )
 
-// timePerMiB is added to a client's patience for a large request.
-const timePerMiB = 2 * time.Second
-
 // A Client is one connection to the daemon. It is safe for concurrent use, and
 // makes one request at a time. A request fails when its context ends, or when
 // the daemon is silent for 30 s. Any failure but an *Error ends the connection.
@@ -145,10 +142,9 @@ func (c *Client) exchange(ctx context.Context, op string, params any, see func(j
 	}
 	defer context.AfterFunc(ctx, func() { c.end(fmt.Errorf("%w: %w", ErrDisconnected, ctx.Err())) })()
 
-	patience := c.timeout + time.Duration(len(line)>>20)*timePerMiB
-	silence := time.AfterFunc(patience, func() {
+	silence := time.AfterFunc(c.timeout, func() {
 		c.end(fmt.Errorf("%w: the daemon at %s did not answer in %v (%w); see whether its process is stopped",
-			ErrDisconnected, c.path, patience, os.ErrDeadlineExceeded))
+			ErrDisconnected, c.path, c.timeout, os.ErrDeadlineExceeded))
 	})
 	defer silence.Stop()
 	// If this fails, the reader learns why: from the daemon's refusal, or the end.
@@ -175,6 +171,6 @@ func (c *Client) exchange(ctx context.Context, op string, params any, see func(j
 			c.end(ErrDisconnected)
 			return nil, err
 		}
-		silence.Reset(patience)
+		silence.Reset(c.timeout)
 	}
 }

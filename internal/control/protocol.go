@@ -30,6 +30,8 @@ const (
 	// readerTimeout bounds the wait for a client that has stopped reading, which
 	// may be a person at a pager.
 	readerTimeout = 15 * time.Minute
+	// workingLimit is how long the daemon asks a client to go on waiting.
+	workingLimit = 10 * time.Minute
 )
 
 type request struct {
@@ -44,6 +46,8 @@ type reply[Payload any] struct {
 	Item   Payload `json:"item,omitempty"`
 	Result Payload `json:"result,omitempty"`
 	Error  *Error  `json:"error,omitempty"`
+	// Working says only that the daemon is still at it.
+	Working bool `json:"working,omitempty"`
 }
 
 // Code tells a program what kind of error the daemon sent.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -17,6 +18,7 @@ type Session struct {
 	server  *Server
 	conn    *net.UnixConn
 	in      *bufio.Reader
+	outMu   sync.Mutex // guards out while a handler runs
 	out     *bufio.Writer
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -83,7 +85,10 @@ func (s *Session) serveRequest() bool {
 		return true
 	}
 	s.waitingSince.Store(0)
-	err = s.finish(s.dispatch(line))
+	stop := s.reassure()
+	result, err := s.dispatch(line)
+	stop()
+	err = s.finish(result, err)
 	s.waitingSince.Store(time.Now().UnixNano())
 	return err == nil
 }
@@ -142,7 +147,32 @@ func (s *Session) finish(result any, failure error) error {
 	return s.out.Flush()
 }
 
-func (s *Session) send(r reply[any]) error { return json.NewEncoder(s.out).Encode(r) }
+func (s *Session) send(r reply[any]) error {
+	s.outMu.Lock()
+	defer s.outMu.Unlock()
+	return json.NewEncoder(s.out).Encode(r)
+}
+
+// reassure keeps the client from giving up on a long request, until stop.
+func (s *Session) reassure() (stop func()) {
+	interval, until := s.server.timeout/6, time.Now().Add(workingLimit)
+	s.outMu.Lock()
+	defer s.outMu.Unlock()
+	var timer *time.Timer
+	timer = time.AfterFunc(interval, func() {
+		s.outMu.Lock()
+		defer s.outMu.Unlock()
+		if time.Now().Before(until) && json.NewEncoder(s.out).Encode(reply[any]{Working: true}) == nil && s.out.Flush() == nil {
+			timer.Reset(interval)
+		}
+	})
+	return func() {
+		s.outMu.Lock()
+		defer s.outMu.Unlock()
+		until = time.Time{}
+		timer.Stop()
+	}
+}
 
 // timedWriter gives up on a client that does not read.
 type timedWriter struct{ s *Session }
