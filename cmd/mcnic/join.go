@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/joinset"
 )
 
 func init() { register(newJoinCommand) }
@@ -37,7 +38,7 @@ func asChangeCommand(cmd *cobra.Command, op control.Call[control.JoinParams, con
 		if err != nil {
 			return err
 		}
-		result, err := ask(cmd, *socket, op, control.JoinParams{Joins: list})
+		result, err := ask(cmd, *socket, op, control.JoinParams{Joins: joinset.Coalesce(list)})
 		if err != nil {
 			return err
 		}

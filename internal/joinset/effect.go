@@ -79,13 +79,13 @@ func joinsOf(pieces []piece, macs [][6]byte) (list []joins.Join) {
 	return list
 }
 
-// pushPrefix appends to an ascending list, and merges two halves into their
+// pushPrefix appends to a list, and merges two halves into their
 // whole for as long as one join may name it.
 func pushPrefix(list []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
 	for len(list) > 0 && (joins.Join{Prefix: prefix}).Count() < joins.MaxGroups {
 		last := list[len(list)-1]
 		whole := netip.PrefixFrom(prefix.Addr(), prefix.Bits()-1).Masked()
-		if last.Bits() != prefix.Bits() || last.Addr() != whole.Addr() {
+		if last.Bits() != prefix.Bits() || last.Addr() != whole.Addr() || last == prefix {
 			break
 		}
 		list, prefix = list[:len(list)-1], whole
@@ -148,4 +148,28 @@ func merge(wants []want, place int) (state joins.State, alike uint64) {
 		}
 	}
 	return state, alike
+}
+
+// Coalesce merges neighbouring joins of neighbouring groups into prefixes, in
+// place. A long list in order then travels as a few joins.
+func Coalesce(list []joins.Join) []joins.Join {
+	merged := list[:0]
+	var prefixes []netip.Prefix
+	for len(list) > 0 {
+		join := list[0]
+		if join.IsMAC() {
+			merged, list = append(merged, join), list[1:]
+			continue
+		}
+		prefixes = prefixes[:0]
+		for _, j := range cutRun(&list, func(j joins.Join) bool {
+			return !j.IsMAC() && j.Source == join.Source && j.VLAN == join.VLAN && j.Tag == join.Tag && slices.Equal(j.Exclude, join.Exclude)
+		}) {
+			prefixes = pushPrefix(prefixes, j.Prefix)
+		}
+		for _, join.Prefix = range prefixes {
+			merged = append(merged, join)
+		}
+	}
+	return merged
 }
