@@ -108,28 +108,29 @@ func (c *Card) Enable() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.ctx.Err() == nil {
-		c.noteChange(errors.Join(c.owner.SetWatchdog(c.cfg.Watchdog), c.owner.Enable()))
+		c.noteChange(cmp.Or(c.owner.SetWatchdog(c.cfg.Watchdog), c.owner.Enable()))
 		c.enabled.Store(true)
 	}
 }
 
 // Release ends receiving and supervision, and turns the filter and the watchdog
 // off for good. The Links can still send.
-func (c *Card) Release() error {
+func (c *Card) Release() {
 	c.stop()
 	c.running.Wait()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.enabled.Store(false)
 	if err := cmp.Or(c.owner.Disable(), c.owner.SetWatchdog(0)); err != nil && c.Fault() == nil {
-		return fmt.Errorf("open the filter: %w", err)
+		c.fault.Store(&err)
+		c.log.Warn("cannot open the filter; if the card is still there, its watchdog does", "cause", err)
 	}
-	return nil
 }
 
 // Close releases the card and gives the device up.
 func (c *Card) Close() error {
-	if err := cmp.Or(c.Release(), c.conn.Close()); c.Fault() == nil {
+	c.Release()
+	if err := c.conn.Close(); c.Fault() == nil {
 		return err
 	}
 	return nil // the log has told of the fault
@@ -146,6 +147,17 @@ func (c *Card) Fault() error {
 	return nil
 }
 
+// Await is like Fault, but gives a card that was merely reset the time to be
+// programmed again.
+func (c *Card) Await() error {
+	const patience, poll = 10 * time.Second, 5 * time.Millisecond
+	for deadline := time.Now().Add(patience); ; {
+		if fault := c.Fault(); !errors.Is(fault, driver.ErrReset) || time.Now().After(deadline) || pause(c.ctx, poll) != nil {
+			return fault
+		}
+	}
+}
+
 // Recoveries counts the times that the card was programmed again after a Fault.
 func (c *Card) Recoveries() uint64 { return c.recoveries.Load() }
 
@@ -156,9 +168,13 @@ func (c *Card) Repairs() uint64 { return c.repairs.Load() }
 func (c *Card) fail(err error) {
 	if c.fault.Swap(&err) == nil {
 		c.log.Error("the card has reset or does not answer; it will be programmed again", "cause", err)
-		select {
-		case c.wake <- struct{}{}:
-		default:
-		}
+		c.wakeUp()
+	}
+}
+
+func (c *Card) wakeUp() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
 	}
 }

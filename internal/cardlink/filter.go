@@ -111,27 +111,6 @@ func (c *Card) ChangeMACs(owner string, join, leave [][6]byte) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.changeMACs(owner, join, leave)
-}
-
-// SetMACs replaces all the multicast MACs that one owner holds.
-func (c *Card) SetMACs(owner string, macs [][6]byte) error {
-	wanted := make(map[[6]byte]bool, len(macs))
-	for _, mac := range macs {
-		wanted[mac] = true
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	var leave [][6]byte
-	for mac, owners := range c.macs {
-		if !wanted[mac] && slices.Contains(owners, owner) {
-			leave = append(leave, mac)
-		}
-	}
-	return c.changeMACs(owner, macs, leave)
-}
-
-func (c *Card) changeMACs(owner string, join, leave [][6]byte) error {
 	var changes []driver.MACChange
 	for _, mac := range leave {
 		if slices.Equal(c.macs[mac], []string{owner}) {

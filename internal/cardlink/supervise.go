@@ -10,10 +10,12 @@ import (
 
 const (
 	// Each checkInterval, checkEntries of the card are compared with the shadow.
-	// The default core is gone round in 18 s.
-	checkInterval = 250 * time.Millisecond
-	checkEntries  = 128
+	// The default core is gone round in 19 s.
+	checkInterval = time.Second
+	checkEntries  = 512
 
+	// longestTick bounds how long a reset goes unnoticed.
+	longestTick = 500 * time.Millisecond
 	// kicksPerTimeout lets a kick or two be late.
 	kicksPerTimeout = 4
 	// retryInterval is how often a card that is away is looked for.
@@ -32,7 +34,7 @@ type supervisor struct {
 }
 
 func (s *supervisor) run() {
-	interval := checkInterval
+	interval := longestTick
 	if s.cfg.Watchdog > 0 {
 		interval = min(interval, s.cfg.Watchdog/kicksPerTimeout)
 	}
@@ -70,6 +72,9 @@ func (s *supervisor) tend() error {
 	status, err := s.owner.Status()
 	if err != nil {
 		return err
+	}
+	if !status.Owned {
+		return driver.ErrReset
 	}
 	if s.off {
 		return s.closeFilter()
@@ -157,6 +162,7 @@ func (s *supervisor) recover() {
 	s.setLinksAway(false)
 	s.log.Info("the card is back, and has been programmed again")
 	s.off = true
+	s.wakeUp()
 }
 
 // reprogram leaves the filter off. It holds mu, so that no change that failed

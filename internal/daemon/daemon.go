@@ -180,7 +180,7 @@ func (d *Daemon) shutDown(leave bool) error {
 		errs = append(errs, d.socket.Remove())
 	}
 	if d.card != nil {
-		errs = append(errs, d.card.Release())
+		d.card.Release()
 	}
 	if leave {
 		errs = append(errs, d.catchUp())

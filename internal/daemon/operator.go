@@ -89,9 +89,9 @@ func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, erro
 	if d.stopping {
 		return control.JoinResult{}, errStopping
 	}
-	if fault := d.card.Fault(); fault != nil {
+	if fault := d.card.Await(); fault != nil {
 		return control.JoinResult{}, control.Errorf(control.CodeUnavailable,
-			"the card has reset or does not answer (%v), and nothing has changed; try again when 'mcnic status' shows it back", fault)
+			"the card does not answer (%v), and nothing has changed; try again when 'mcnic status' shows it back", fault)
 	}
 	change, err := d.operator.set.Plan(leave, join)
 	if err == nil {
@@ -110,8 +110,8 @@ func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, erro
 		d.operator.commit(change)
 		d.tidy(change)
 	}
-	if fault := d.card.Fault(); fault != nil {
-		return control.JoinResult{}, fmt.Errorf("the change is stored, but the card has just reset or gone (%w); it is programmed when it is back", fault)
+	if fault := d.card.Await(); fault != nil {
+		return control.JoinResult{}, fmt.Errorf("the change is stored, but the card has just gone (%w); it is programmed when it is back", fault)
 	}
 	return control.JoinResult{Changed: change.Changed, Unchanged: change.Unchanged, Notes: d.notesOn(change, len(join) > 0)}, nil
 }
