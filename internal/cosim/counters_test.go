@@ -43,7 +43,8 @@ func TestGroupCountersAtEveryDistanceBetweenFrames(t *testing.T) {
 			r.receive(frames...)
 			r.checkGroupCounters()
 			r.clearCounters(keys[round%3], round%3)
-			r.joinAt((round+1)%3, keys[(round+1)%3], r.filter.Groups[keys[(round+1)%3]], r.handles[keys[(round+1)%3]]) // keeps them
+			rewritten := keys[(round+1)%3] // a plain write keeps the counters
+			r.joinAt((round+1)%3, rewritten, r.filter.Groups[rewritten], r.handles[rewritten])
 		}
 		r.checkGroupCounters()
 	}, cosim.Small(), verilator.Config{DataWidth: 512})

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"testing"
 
 	"example.com/mcnic/driver"
@@ -109,9 +110,18 @@ func TestDriverChurnNeitherStallsNorDrops(t *testing.T) {
 		r.apply(owner, steady, true)
 		load := verilator.Traffic{RX: r.good(framesTo(steady)...), Repeat: true}
 		r.must(r.conn.Push(load))
-		// Filling the table moves the steady groups about.
+		slots := func() (slots []int) {
+			for _, key := range steady {
+				slots = append(slots, owner.Locate(driver.Key(key)).Slot)
+			}
+			return slots
+		}
+		before := slots()
 		others := keysBy(alias, 1000, 1000+uint32(r.groupSlots*9/10-len(steady)))
 		r.apply(owner, others, true)
+		if len(steady) >= 64 && slices.Equal(slots(), before) {
+			r.Error("filling the table moved none of the steady groups")
+		}
 		r.apply(owner, others, false)
 		stream := r.collect(load).RX
 		r.checkLineRate(stream)

@@ -105,6 +105,7 @@ func TestMovesUnderTrafficNeitherStallNorDrop(t *testing.T) {
 func TestHandOversTakeEffectInOrder(t *testing.T) {
 	onCores(t, func(r *rig) {
 		key, anySource := groupIPv4, oracle.Group{Exclude: true}
+		// Each is switched with a single write, once the stage holds the right entry.
 		mechanisms := []func(on bool){
 			func(on bool) { r.setControl(regmap.Control{Enable: true, AllMulticast: on}) },
 			func(on bool) { r.setOverflowBit(oracle.OverflowBit(key), on) },

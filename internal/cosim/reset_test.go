@@ -83,7 +83,7 @@ func TestWhileClearingFramesPassAndTableWritesAreIgnored(t *testing.T) {
 func TestResetInMidFrameSparesTheNextFrame(t *testing.T) {
 	onEveryCore(t, func(r *rig) {
 		beat := r.width / 8
-		for i, clocks := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 20, 30 / beat, 50 / beat, 71/beat + 10, 100} {
+		for i, clocks := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 20, 1 + 30/beat, 1 + 50/beat, 10 + 71/beat, 100} {
 			if i%4 == 3 {
 				r.pace(verilator.Pacing{Seed: uint32(i), Backpressure: 0.7})
 			} else {
@@ -95,7 +95,7 @@ func TestResetInMidFrameSparesTheNextFrame(t *testing.T) {
 			if i%3 == 2 {
 				r.send(report(3, 46))
 			}
-			r.must(r.conn.Step(uint32(1 + max(clocks, 1))))
+			r.must(r.conn.Step(uint32(1 + clocks)))
 			r.must(r.conn.Reset())
 			before, err := r.conn.Exchange(verilator.Traffic{More: true})
 			r.must(err)

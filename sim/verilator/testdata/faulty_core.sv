@@ -34,6 +34,9 @@ module faulty_core #(
         NEVER_READY = 7, NEVER_ENDS = 8, NO_READ_DATA = 9, UNASKED_RESPONSE = 10, READ_DATA_CHANGES = 11, READ_ERROR = 12,
         WRITE_ERROR = 13, RESPONSE_FALLS = 14, KEEP_IGNORED = 15, HALF_RATE = 16;
 
+    wire unused_inputs = &{s_axil_awaddr, s_axil_araddr, s_axil_awprot, s_axil_arprot, s_axil_wdata, s_axil_wstrb,
+                           32'(GROUP_SLOTS + SOURCE_SLOTS + MAC_SLOTS + IPV6 + COUNTERS + CLOCK_HZ)};
+
     reg [7:0] fault, clocks;
     reg written, read;
     reg [31:0] never_reset;
