@@ -49,8 +49,8 @@ type ProtocolConfig struct {
 	// and IGMP queries whose TTL is not 1. Many switches send the former, so by
 	// default they are answered. MLD is always strict.
 	Strict bool
-	// Robustness is how often a change is sent, from 1 to 7, until a querier
-	// says otherwise. It defaults to 2.
+	// Robustness is how often IGMPv3 and MLDv2 send a change, from 1 to 7, until
+	// a querier says otherwise. It defaults to 2. Older versions send a join twice.
 	Robustness int
 	// UnsolicitedReportInterval is the longest delay before a change is sent
 	// again. It defaults to 1 s in IGMPv3 and MLDv2, and 10 s in older versions.

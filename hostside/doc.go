@@ -8,7 +8,7 @@
 // Link, so that it can program its hardware, and then reported to the network.
 //
 // The package follows RFC 1112bis, 2236, 2710, 3376, 3810 and 4604. Package
-// hosttest has a Link and a Clock for tests.
+// querier has the router side, and package hosttest a Link and a Clock for tests.
 //
 // All methods are safe for concurrent use.
 package hostside

@@ -5,14 +5,21 @@ import "example.com/mcnic/hostside/internal/wire"
 // ExternalSent tells the host of an IGMP or MLD packet that the stack behind an
 // external owner has sent. If it withdraws anything of a group that the host
 // holds, the host reports that group again, and so has the last word even when the
-// other stack repeats itself. Any other packet is ignored.
+// other stack repeats itself. Watchers see it as sent. Any other packet is ignored.
 func (ifc *Interface) ExternalSent(packet []byte) {
+	if ifc.takeExternal(packet) {
+		ifc.notify(Message{Packet: packet, Sent: true})
+	}
+}
+
+func (ifc *Interface) takeExternal(packet []byte) bool {
 	ifc.mu.Lock()
 	defer ifc.mu.Unlock()
 	if ifc.stopped || !wire.IsControl(packet) || ifc.received.Parse(packet) != wire.OK {
-		return
+		return false
 	}
 	now := ifc.host.now()
 	ifc.engineOfPacket(packet).ExternalSent(now, &ifc.received)
 	ifc.arm(now)
+	return true
 }

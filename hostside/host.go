@@ -106,6 +106,9 @@ func (h *Host) Interface(name string) *Interface {
 	return nil
 }
 
+// Clock returns the clock that the host runs on.
+func (h *Host) Clock() Clock { return h.clock }
+
 // IsSSM reports whether group is in the host's source-specific ranges.
 func (h *Host) IsSSM(group netip.Addr) bool {
 	group = canonical(group)

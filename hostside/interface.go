@@ -67,6 +67,9 @@ func (ifc *Interface) newEngine(cfg ProtocolConfig, newest Version) *engine.Engi
 // Name returns the name that the interface was given.
 func (ifc *Interface) Name() string { return ifc.cfg.Name }
 
+// Host returns the host that the interface belongs to.
+func (ifc *Interface) Host() *Host { return ifc.host }
+
 // LinkState returns the state that the Link last gave.
 func (ifc *Interface) LinkState() LinkState { return ifc.state.Load().clone() }
 

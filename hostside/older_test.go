@@ -322,3 +322,18 @@ func TestLeaveThatWaitedPastTheFallbackIsSent(t *testing.T) {
 		r.expect(2*time.Second, "report G", "TO_IN G", "TO_IN G")
 	})
 }
+
+// An IGMPv1 querier does not understand the other host's report, so ours must go.
+func TestIGMPv2ReportDoesNotSuppressIGMPv1(t *testing.T) {
+	for version, want := range map[hostside.Version][]string{
+		hostside.IGMPv1: {"v1 report G"},
+		hostside.IGMPv3: {"v1 report G"},
+		hostside.IGMPv2: nil, // RFC 2236 §5 insists
+	} {
+		r := newRig(t, igmp, hostside.ProtocolConfig{Version: version})
+		r.hold("G", "EX")
+		r.query(wire.IGMPv1, "", 0)
+		r.deliver(r.peerReport(wire.IGMPv2, "G"))
+		r.expect(10*time.Second, want...)
+	}
+}

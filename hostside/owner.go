@@ -42,9 +42,10 @@ func (h *Host) NewOwner(name string) *Owner {
 // address, such as the kernel's, which reports its memberships itself.
 //
 // They count in the Link's filter, but the host does not report a group that
-// only external owners hold. No message of the host's withdraws what they hold,
-// and when they withdraw something, the host reports that group again if it
-// holds it too. They may hold a source-specific group in any mode, at any Level.
+// only external owners hold, except in answer to [Interface.SendQuery]. No message
+// of the host's withdraws what they hold, and when they withdraw something, the
+// host reports that group again if it holds it too. They may hold a
+// source-specific group in any mode, at any Level.
 func (h *Host) NewExternalOwner(name string) *Owner {
 	return &Owner{host: h, id: &engine.Owner{Name: name, External: true}}
 }

@@ -29,8 +29,11 @@ func (r receiver) Receive(packet []byte) {
 }
 
 func (r receiver) SetState(state LinkState) {
-	ifc := r.ifc
-	state = state.clone()
+	r.ifc.setState(state.clone())
+	r.ifc.notifyLinkChanged()
+}
+
+func (ifc *Interface) setState(state LinkState) {
 	if state.MTU <= 0 {
 		state.MTU = defaultMTU
 	}

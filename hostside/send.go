@@ -182,8 +182,9 @@ func (ifc *Interface) drain() error {
 
 // SendQuery sends an IGMP or MLD query, given as a whole IP packet, for a
 // querier that shares the interface. The host hears the query too, and answers
-// it like any other. SendQuery copies the packet and does not wait for the Link;
-// with 4,096 queries waiting it fails with [ErrLimit].
+// it like any other, and also for the external owners, which cannot hear it.
+// SendQuery copies the packet and does not wait for the Link; with 4,096 queries
+// waiting it fails with [ErrLimit].
 func (ifc *Interface) SendQuery(packet []byte) error {
 	ifc.mu.Lock()
 	defer ifc.mu.Unlock()
@@ -206,7 +207,7 @@ func (ifc *Interface) SendQuery(packet []byte) error {
 	}
 	now := ifc.host.now()
 	s.queries = append(s.queries, bytes.Clone(packet))
-	ifc.engineOfPacket(packet).Handle(now, m)
+	ifc.engineOfPacket(packet).HandleOwnQuery(now, m)
 	ifc.arm(now)
 	return nil
 }

@@ -11,7 +11,7 @@ import (
 type Message struct {
 	// Time is when the Link took or delivered it.
 	Time time.Time
-	// Sent is true for the interface's own messages.
+	// Sent is true for the interface's own messages, and its external owners'.
 	Sent bool
 	// Ignored is why the host did not act on a received message, as a key of
 	// [Counters.Ignored], or empty.
@@ -33,14 +33,27 @@ func (m Message) String() string {
 	return "received " + text
 }
 
-type watcher struct{ see func(Message) }
+// A watcher has one of its functions set.
+type watcher struct {
+	see         func(Message)
+	linkChanged func()
+}
 
 // Watch calls see with every IGMP and MLD message that the interface sends or
 // receives, until stop is called; a call under way may outlast stop. Calls come
 // from the sending and receiving goroutines, possibly at once, so see should be
 // quick. It may use the interface, but not close it.
 func (ifc *Interface) Watch(see func(Message)) (stop func()) {
-	w := &watcher{see}
+	return ifc.addWatcher(&watcher{see: see})
+}
+
+// WatchLink calls changed each time that the Link has given its state, under the
+// rules of [Interface.Watch]. [Interface.LinkState] returns the state.
+func (ifc *Interface) WatchLink(changed func()) (stop func()) {
+	return ifc.addWatcher(&watcher{linkChanged: changed})
+}
+
+func (ifc *Interface) addWatcher(w *watcher) (stop func()) {
 	ifc.editWatchers(func(all []*watcher) []*watcher { return append(all, w) })
 	return func() {
 		ifc.editWatchers(func(all []*watcher) []*watcher {
@@ -58,9 +71,20 @@ func (ifc *Interface) editWatchers(edit func([]*watcher) []*watcher) {
 
 func (ifc *Interface) notify(m Message) {
 	for _, w := range *ifc.watchers.Load() {
+		if w.see == nil {
+			continue
+		}
 		if m.Time.IsZero() {
 			m.Time = ifc.host.clock.Now()
 		}
 		w.see(m)
+	}
+}
+
+func (ifc *Interface) notifyLinkChanged() {
+	for _, w := range *ifc.watchers.Load() {
+		if w.linkChanged != nil {
+			w.linkChanged()
+		}
 	}
 }

@@ -43,6 +43,9 @@ type EthernetConfig struct {
 	// the core's mapper to fill in. Filters, IGMP and MLD are the core's affair: the
 	// Link sets none, and discards them in both directions.
 	Offload bool
+	// AllMulticast keeps the interface's hardware filter open to every group. A
+	// querier needs that, as older hosts send their reports to the group.
+	AllMulticast bool
 }
 
 // NewEthernet returns a Link that uses a packet socket, which needs CAP_NET_RAW.
@@ -77,7 +80,7 @@ func (e *ethernet) Start(r hostside.Receiver) error {
 	if e.socket, err = openPacketSocket(e.cfg.VLAN); err != nil {
 		return err
 	}
-	e.macs.socket = e.socket
+	e.macs.socket, e.macs.all = e.socket, e.cfg.AllMulticast
 	if e.watcher, err = watch(r, e.attach); err != nil {
 		return errors.Join(err, e.socket.file.Close())
 	}

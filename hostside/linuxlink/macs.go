@@ -31,6 +31,7 @@ func macOf(group netip.Addr) [6]byte {
 // A macFilter keeps the interface's hardware filter open for the host's groups.
 type macFilter struct {
 	socket *packetSocket
+	all    bool // whatever the groups are
 
 	mu     sync.Mutex
 	index  int
@@ -83,7 +84,7 @@ func (f *macFilter) apply(changes []hostside.FilterChange) error {
 // kernel itself holds the addresses of 224.0.0.1 and ff02::1.
 func (f *macFilter) program() error {
 	wanted := f.users
-	if len(wanted) > maxMACs {
+	if f.all || len(wanted) > maxMACs {
 		wanted = map[[6]byte]int{allMulticast: 1}
 	}
 	for mac := range wanted {

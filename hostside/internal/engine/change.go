@@ -58,7 +58,7 @@ func (e *Engine) Set(now time.Duration, owner *Owner, group netip.Addr, f, merge
 	}
 	old, wasOurs := e.reportedFilter(g), e.reports(g)
 	e.hold(g, owner, f, merged)
-	if !e.reports(g) {
+	if !e.answers(g) {
 		e.stopTimer(g)
 	}
 	if e.reports(g) != wasOurs && e.cfg.IsSSM(group) {

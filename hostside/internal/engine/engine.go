@@ -71,6 +71,7 @@ type Engine struct {
 	version       wire.Version                  // Host Compatibility Mode
 	olderUntil    [wire.MLDv2 + 1]time.Duration // the Querier Present timers
 	querier       Querier
+	ownQueries    bool // the querier is ours, so external owners do not hear it
 	robustness    int
 	queryInterval time.Duration
 	ssmGroups     int // source-specific groups that we report
@@ -187,6 +188,13 @@ func (e *Engine) active() bool { return e.link.Up && !e.cfg.Silent }
 
 // reports says whether it is for us to report g, which may be nil.
 func (e *Engine) reports(g *Group) bool { return g != nil && g.local > 0 && !g.unreported }
+
+// answers says whether it is for us to answer a query about g, which may be nil.
+// A query of our own never reaches an external owner, so we answer in its place:
+// or else the switches that our queries set pruning would prune its groups.
+func (e *Engine) answers(g *Group) bool {
+	return e.reports(g) || e.ownQueries && g != nil && !g.unreported && e.reportedFilter(g) != nil
+}
 
 // Hurry drops every pending answer and makes all repeats due at once, for good.
 // It is for an interface that is closing.

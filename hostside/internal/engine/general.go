@@ -67,7 +67,7 @@ func (e *Engine) scheduleGeneralAnswer(now, window time.Duration) {
 	g.paidUntil = max(g.paidUntil, now) + generalSpacing
 	if !e.version.HasSources() {
 		for _, group := range e.all {
-			if e.reports(group) {
+			if e.answers(group) {
 				e.startOlderTimer(group, now+e.randomDelay(window), now+window)
 			}
 		}
@@ -110,7 +110,7 @@ func (e *Engine) sendGeneralAnswer(now time.Duration, out output) {
 	s.left = min(s.left, len(e.all))
 	before := s.left
 	for ; s.left > 0 && out.hasRoom(e.all[s.left-1]); s.left-- {
-		if group := e.all[s.left-1]; e.reports(group) {
+		if group := e.all[s.left-1]; e.answers(group) {
 			e.sendState(now, &out, group, wire.IsInclude, wire.IsExclude)
 		}
 	}

@@ -14,7 +14,10 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 	reason := m.Parse(packet)
 	if reason == wire.OK {
 		e.Counters.Received[m.Kind]++
-		reason = e.Handle(now, m)
+		reason = e.handle(now, m)
+	}
+	if reason == wire.OK && m.IsGeneralQuery() {
+		e.ownQueries = false
 	}
 	if reason != wire.OK {
 		e.Counters.Ignored[reason]++
@@ -22,8 +25,14 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 	return reason
 }
 
-// Handle acts on a parsed message, whose sources it may reorder.
-func (e *Engine) Handle(now time.Duration, m *wire.Message) wire.Reason {
+// HandleOwnQuery acts on a query that the interface itself sends.
+func (e *Engine) HandleOwnQuery(now time.Duration, m *wire.Message) {
+	e.ownQueries = true
+	e.handle(now, m)
+}
+
+// handle acts on a parsed message, whose sources it may reorder.
+func (e *Engine) handle(now time.Duration, m *wire.Message) wire.Reason {
 	if reason := m.CheckHeader(e.cfg.Strict); reason != wire.OK {
 		if reason == wire.BadSource && m.Kind == wire.Query && e.sourceWarning.allow(now) {
 			e.cfg.Log.Warn("ignoring queries from an invalid source; an MLD querier needs a link-local address",
@@ -54,9 +63,13 @@ func (e *Engine) handleOlderReport(m *wire.Message) wire.Reason {
 		return wire.BadDestination
 	case e.isOwnAddress(m.Src):
 		return wire.OwnReport
-	case !e.reports(g):
+	case !e.answers(g):
 		return wire.NotMember
 	case g.due == 0:
+		return wire.ForRouters
+	case m.Version > e.version && e.cfg.Version != wire.IGMPv2:
+		// An IGMPv1 querier cannot read that report, and in IGMPv1 nor can we
+		// (RFC 3376 §7.2.1). Only a plain IGMPv2 host has to (RFC 2236 §5).
 		return wire.ForRouters
 	}
 	e.stopTimer(g)
@@ -74,7 +87,7 @@ func (e *Engine) handleQuery(now time.Duration, m *wire.Message) wire.Reason {
 	window := m.MaxResponse - m.MaxResponse/10
 	if m.IsGeneralQuery() {
 		e.generalQuery(now, window)
-	} else if g := e.Lookup(m.Group); e.reports(g) {
+	} else if g := e.Lookup(m.Group); e.answers(g) {
 		e.groupQuery(now, g, m.Sources, window)
 	} else {
 		return wire.NotMember

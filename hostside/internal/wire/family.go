@@ -74,6 +74,18 @@ func (f *family) appendAddr(b []byte, addr netip.Addr) []byte {
 // AllHosts returns 224.0.0.1 or ff02::1.
 func (v Version) AllHosts() netip.Addr { return v.family().allHosts }
 
+// RouterGroups returns the groups that hosts send to routers at.
+func (v Version) RouterGroups() []netip.Addr {
+	f := v.family()
+	switch {
+	case v == IGMPv1:
+		return nil
+	case v.HasSources():
+		return []netip.Addr{f.allRouters, f.allNewRouters}
+	}
+	return []netip.Addr{f.allRouters}
+}
+
 // Unspecified returns 0.0.0.0 or ::.
 func (v Version) Unspecified() netip.Addr { return v.family().unspecified }
 
