@@ -30,6 +30,7 @@ type runFlags struct {
 	addrs           []string
 	igmp, mld       int
 	joins           joinFlags
+	querier         querierFlags
 }
 
 func newRunCommand() *cobra.Command {
@@ -42,6 +43,7 @@ is ready. It takes its MAC and addresses from --netdev, or from --mac and --addr
 
 SIGHUP reads the joins files again. SIGINT or SIGTERM opens the filter and stops.`,
 		Example: `  sudo mcnic run --device pci:01:00.0 --netdev eth1 --joins feeds.txt
+  sudo mcnic run --device pci:01:00.0 --netdev eth1 --querier
   mcnic run --device sim:/tmp/card.sock --mac 02:00:00:00:00:01 --addr 10.0.0.2/24 --control /tmp/mcnic.sock`,
 		Args: cobra.NoArgs,
 	}
@@ -72,6 +74,7 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.IntVar(&f.mld, "mld-version", 2, "speak no newer MLD than version `N`: 1 or 2")
 	flags.BoolVar(&c.IPv4.NoFallback, "no-fallback", false, "keep to those versions even when an older querier is heard")
 	flags.StringVar(&f.level, "level", "2", "conformance `LEVEL` of RFC 1112bis: 2, 2L (link-local groups, no reports), 1 or 0 (no joins)")
+	f.querier.add(flags)
 }
 
 func (f *runFlags) parseCard() (err error) {
@@ -124,7 +127,7 @@ func (f *runFlags) parseProtocols() error {
 		return fmt.Errorf("--level %q: use 2, 2L, 1 or 0", f.level)
 	}
 	c.IPv4.Level, c.IPv6.Level, c.IPv6.NoFallback = level, level, c.IPv4.NoFallback
-	return nil
+	return f.querier.parse(c)
 }
 
 func (f *runFlags) run(cmd *cobra.Command) (err error) {

@@ -109,14 +109,11 @@ func vlanTable(vlans []control.VLAN, now time.Time) *table {
 			link = painted{text: "up"}
 		}
 		for _, p := range []control.Protocol{v.IGMP, v.MLD} {
-			version, querier := painted{text: p.Version}, "none heard"
+			version := painted{text: p.Version}
 			if p.Version != p.Configured {
 				version = painted{yellow, p.Version + " (fallback)"}
 			}
-			if p.Querier != nil {
-				querier = fmt.Sprintf("%v, %s", p.Querier.Addr, ago(now, p.Querier.Heard))
-			}
-			t.row(v.VLAN, link, version, p.Source, p.Groups, p.Received.Queries, p.Sent.Reports, querier)
+			t.row(v.VLAN, link, version, p.Source, p.Groups, p.Received.Queries+p.Sent.Queries, p.Sent.Reports, describeQuerier(p, now))
 		}
 	}
 	return t

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/hostside/querier"
 	"example.com/mcnic/internal/device"
 	"example.com/mcnic/internal/joins"
 )
@@ -36,6 +37,8 @@ type Config struct {
 	Addrs map[uint16][]netip.Prefix
 	// IPv4 and IPv6 hold the settings of IGMP and MLD on every VLAN.
 	IPv4, IPv6 hostside.ProtocolConfig
+	// Queriers run on every VLAN in use: at most one for IGMP, and then one for MLD.
+	Queriers []querier.Config
 
 	// Strict, DropOwnSource, Watchdog and Data are those of cardlink.Config.
 	Strict        bool

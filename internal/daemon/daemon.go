@@ -35,6 +35,7 @@ type Daemon struct {
 
 	vlans    vlans
 	programs programs
+	queriers queriers
 	hooks    hooks
 
 	// changeMu orders the operator's requests, and guards the rest.
@@ -84,6 +85,7 @@ func Start(cfg Config) (*Daemon, error) {
 		d.addVLANs,
 		d.followKernel,
 		d.restoreJoins,
+		d.startQueriers,
 		d.servePrograms,
 		d.serveStatus,
 
@@ -192,7 +194,7 @@ func (d *Daemon) shutDown(leave bool) error {
 	if leave && d.card.Fault() == nil {
 		errs = append(errs, d.host.Close())
 	}
-	errs = append(errs, d.host.Abandon())
+	errs = append(errs, d.host.Abandon(), d.queriers.close())
 	d.server.Close()
 	if d.state != nil {
 		errs = append(errs, d.state.Close())

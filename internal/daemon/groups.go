@@ -66,7 +66,7 @@ func (l listing) selectsOwner(owners []string) bool {
 }
 
 func (l listing) describe(vlan uint16, s hostside.GroupStatus) (g control.Group, selected bool, err error) {
-	if len(l.Within) > 0 && !slices.ContainsFunc(l.Within, func(p netip.Prefix) bool { return p.Contains(s.Group) }) || !l.selectsOwner(s.Owners) {
+	if !within(l.Within, s.Group) || !l.selectsOwner(s.Owners) {
 		return g, false, nil
 	}
 	key := driver.Key{Group: s.Group, VLAN: vlan}

@@ -36,6 +36,7 @@ func (d *Daemon) Status() control.Status {
 			VLAN: v.id, Up: s.Link.Up, MTU: s.Link.MTU, Addrs: append([]netip.Prefix{}, s.Link.Addrs...),
 			IGMP: protocolStatus(s.IPv4), MLD: protocolStatus(s.IPv6),
 		})
+		d.queriers.describe(&status.VLANs[len(status.VLANs)-1])
 	}
 	return status
 }
