@@ -40,7 +40,7 @@ func configurePeer(t *testing.T) {
 	testenv.IP(t, "link set peer up")
 	testenv.IP(t, "addr add 192.0.2.2/24 dev peer")
 	testenv.IP(t, "addr add 2001:db8::2/64 dev peer")
-	testenv.WaitFor(t, "IPv6 on the peer", func() bool { return strings.Contains(testenv.IP(t, "-6 route show table local dev peer"), "ff00::/8") })
+	socktest.WaitForIPv6(t, "peer")
 }
 
 // start returns a connection that uses a new host's only interface.

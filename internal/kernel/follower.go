@@ -120,6 +120,7 @@ func (f *Follower) start() error {
 }
 
 func (f *Follower) openLists() error {
+	f.view.anchors = map[*procFile]*anchor{&f.view.sources: {}, &f.view.sources6: {ipv6: true}}
 	for _, list := range f.view.files() {
 		file, err := os.Open("/proc/net/" + list.name)
 		if errors.Is(err, fs.ErrNotExist) && list != &f.view.macList {
@@ -315,6 +316,9 @@ func (f *Follower) Close() {
 	f.moveTap(0)
 	for _, file := range f.files {
 		file.Close()
+	}
+	for _, a := range f.view.anchors {
+		a.close()
 	}
 	if f.netlink != nil {
 		f.netlink.Close()

@@ -116,7 +116,7 @@ func (m *mirror) expect(want ...string) {
 	}
 	for deadline := time.Now().Add(testenv.Patience); !slices.Equal(m.wanted(), want) || !settled(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			m.t.Fatalf("(-want +got):\n%s", cmp.Diff(want, m.wanted()))
+			m.t.Fatalf("(-want +got):\n%s\n%s", cmp.Diff(want, m.wanted()), testenv.IP(m.t, "maddr"))
 		}
 	}
 }
@@ -167,6 +167,23 @@ func TestGroupsAndSourceFiltersAreFollowed(t *testing.T) {
 		m.locked(func() { seen = m.sent[0] > 0 })
 		return seen
 	})
+}
+
+func TestANewerAnySourceJoinHidesNoSourceFilter(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	addNIC(t)
+	socktest.Open(t, "nic", "232.1.1.1").Join("10.0.0.1")
+	socktest.Open(t, "nic", "ff3e::1").Join("2001:db8::1")
+	want := []string{"232.1.1.1 include [10.0.0.1]", "ff3e::1 include [2001:db8::1]", "239.1.1.1 exclude []", "ff15::1 exclude []"}
+	m := follow(t)
+	for _, netdev := range []string{"nic", "lo"} {
+		socktest.Open(t, netdev, "239.1.1.1").Join()
+		socktest.Open(t, netdev, "ff15::1").Join()
+		socktest.Must(t, m.Refresh())
+		m.expect(want...)
+	}
 }
 
 // A reverse-path check refuses every stranger, which must not pass for INCLUDE mode.

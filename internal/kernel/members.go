@@ -118,8 +118,9 @@ func sameFilter(a, b hostside.Filter) bool {
 
 // macsOf returns the link-layer addresses that someone asked for as such, each
 // with anySource. A device counts a user of an address for each IP group that
-// maps to it and each device above that has it. Any other user is a packet socket,
-// 'ip maddr', or a device that we cannot follow, such as a container's macvlan.
+// maps to it, and a VLAN device that hands the address down adds one at both ends.
+// Any other user is a packet socket, 'ip maddr', or a device that we cannot follow,
+// such as a container's macvlan.
 func macsOf(family map[int]device, macs, groups []entry) map[[6]byte]hostside.Filter {
 	type use struct {
 		device int
@@ -136,7 +137,8 @@ func macsOf(family map[int]device, macs, groups []entry) map[[6]byte]hostside.Fi
 		case len(e.mac) == 6 && e.mac[0]&1 != 0:
 			mac := [6]byte([]byte(e.mac))
 			unexplained[use{e.device, mac}] += e.users
-			if d.up {
+			if d.up && d.parent != 0 {
+				unexplained[use{e.device, mac}]--
 				unexplained[use{d.parent, mac}]--
 			}
 		case e.group.IsValid() && !e.unmapped && (d.up || e.group.Is6()):

@@ -17,6 +17,7 @@ const maxProbes = 256
 // A view is what the kernel's lists have shown so far.
 type view struct {
 	macList, igmp, igmp6, sources, sources6 procFile
+	anchors                                 map[*procFile]*anchor // none for recorded lists
 	includes                                modeProbe
 
 	groups settler[Key]
@@ -66,7 +67,7 @@ func (v *view) read(family map[int]device, change *Change) error {
 	var errs []error
 	fresh, whole := !v.settled || v.probes > 0, true
 	for _, f := range v.files() {
-		changed, err := f.refresh()
+		changed, err := v.refresh(f)
 		fresh, whole = fresh || changed, whole && f.whole
 		if err != nil && !errors.Is(err, errTorn) {
 			errs = append(errs, err)
@@ -89,6 +90,13 @@ func (v *view) read(family map[int]device, change *Change) error {
 	}
 	v.settled = whole && !postponed && len(changedGroups)+len(changedMACs)+len(v.groups.doubts)+len(v.macs.doubts) == 0
 	return errors.Join(errs...)
+}
+
+func (v *view) refresh(f *procFile) (changed bool, err error) {
+	if a := v.anchors[f]; a != nil {
+		return a.refresh(f)
+	}
+	return f.refresh()
 }
 
 func (v *view) probe(device int, group netip.Addr, sources []netip.Addr) bool {

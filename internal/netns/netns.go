@@ -72,6 +72,8 @@ func isolations() []*syscall.SysProcAttr {
 		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
 		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
 		Pdeathsig:   syscall.SIGKILL,
+		// tcpdump sets its groups. Only root may allow that.
+		GidMappingsEnableSetgroups: os.Geteuid() == 0,
 	}}
 	if os.Geteuid() == 0 {
 		ways = append(ways, &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL})

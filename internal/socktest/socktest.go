@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -46,6 +47,18 @@ func Prepare(t testing.TB) {
 		Sysctl(t, "ipv4/conf/"+scope+"/accept_local", "1")
 		Sysctl(t, "ipv4/conf/"+scope+"/rp_filter", "0")
 		Sysctl(t, "ipv6/conf/"+scope+"/accept_dad", "0")
+	}
+}
+
+// WaitForIPv6 returns once the kernel can send IPv6 multicast on each interface,
+// which may be a second after it comes up.
+func WaitForIPv6(t testing.TB, netdevs ...string) {
+	t.Helper()
+	for _, netdev := range netdevs {
+		testenv.WaitFor(t, "IPv6 on "+netdev, func() bool {
+			routes := testenv.IP(t, "-6 route show table local dev", netdev)
+			return strings.Contains(routes, "ff00::/8") && strings.Contains(routes, "local fe80:")
+		})
 	}
 }
 
