@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -37,6 +38,9 @@ func asChangeCommand(cmd *cobra.Command, op control.Call[control.JoinParams, con
 		list, err := flags.parse(cmd, args)
 		if err != nil {
 			return err
+		}
+		if len(list) == 0 {
+			notef(cmd, "there is no join in %s", strings.Join(flags.files, " or "))
 		}
 		result, err := ask(cmd, *socket, op, control.JoinParams{Joins: joinset.Coalesce(list)})
 		if err != nil {

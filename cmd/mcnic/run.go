@@ -64,7 +64,7 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.mac, "mac", "", "the `MAC` that reports come from")
 	flags.StringArrayVar(&f.addrs, "addr", nil, "an address that reports come from, `CIDR[,vlan=N]` (may repeat)")
 	flags.StringArrayVar(&f.joins.files, "joins", nil, "hold the joins in `FILE`, one a line; they are not stored (may repeat)")
-	flags.StringVar(&c.StateDir, "state-dir", "", "store the operator's joins in `DIR` (default /var/lib/mcnic/DEV, or SOCKET.state for sim:SOCKET)")
+	flags.StringVar(&c.StateDir, "state-dir", "", "store the operator's joins in `DIR` (default /var/lib/mcnic/DEV-PORT, or SOCKET.state for sim:SOCKET)")
 	flags.StringVar(&c.SocketGroup, "socket-group", "", "let the members of `GROUP` use the control socket too")
 	flags.BoolVar(&c.LeaveOnExit, "leave-on-exit", false, "on a normal stop, tell the network that every group is left")
 	flags.BoolVar(&c.Strict, "strict", false, "drop multicast frames that are not IP multicast, unless their MAC is joined")
@@ -85,9 +85,7 @@ func (f *runFlags) parseCard() (err error) {
 	if c.Device, err = device.Parse(*f.device); err != nil {
 		return err
 	}
-	if c.StateDir == "" {
-		c.StateDir = daemon.DefaultStateDir(c.Device)
-	}
+	c.DefaultStateDir = true
 	if c.Control = *f.control; c.Control == "" {
 		return errors.New("--control is empty; give the path of a socket")
 	}
@@ -147,7 +145,7 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	status := d.Status()
-	log.Info("ready", "device", status.Device, "control", c.Control, "state_dir", c.StateDir,
+	log.Info("ready", "device", status.Device, "control", c.Control, "state_dir", status.StateDir,
 		"stored_joins", status.Joins.Operator, "file_joins", status.Joins.File)
 	notify(log, "READY=1")
 	for {

@@ -41,6 +41,9 @@ func (c *Connection) reopen() error {
 	return nil
 }
 
+// Port is the place of the core among those of its card.
+func (c *Connection) Port() int { return c.device.Load().Port }
+
 // Close gives the device up.
 func (c *Connection) Close() error { return c.device.Load().Close() }
 

@@ -23,6 +23,10 @@ var (
 	ErrDisconnected = errors.New("the connection to the daemon has ended")
 )
 
+// readAhead is how many lines may wait, which spares a stream a switch of
+// goroutine for each.
+const readAhead = 128
+
 // A Client is one connection to the daemon. It is safe for concurrent use, and
 // makes one request at a time. A request fails when its context ends, or when
 // the daemon is silent for 30 s. Any failure but an *Error ends the connection.
@@ -31,7 +35,7 @@ type Client struct {
 	conn    net.Conn
 	timeout time.Duration
 	turn    chan struct{} // full while a request is under way
-	lines   chan []byte
+	lines   chan []byte   // closed after done
 
 	once  sync.Once
 	done  chan struct{}
@@ -55,7 +59,7 @@ func Dial(ctx context.Context, path string) (*Client, error) {
 	}
 	c := &Client{
 		path: path, conn: conn, timeout: ioTimeout,
-		turn: make(chan struct{}, 1), lines: make(chan []byte), done: make(chan struct{}),
+		turn: make(chan struct{}, 1), lines: make(chan []byte, readAhead), done: make(chan struct{}),
 	}
 	go c.read()
 	return c, nil
@@ -79,12 +83,13 @@ func (c *Client) end(cause error) {
 }
 
 func (c *Client) read() {
+	defer close(c.lines)
 	in := bufio.NewReaderSize(c.conn, bufferSize)
 	for {
 		line, err := readLine(in, func(int) error { return nil })
 		if err != nil {
 			if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
-				err = errors.New("see its log")
+				err = errors.New("see its log; the request took effect wholly or not at all, and is safe to repeat")
 			}
 			c.end(fmt.Errorf("%w: %v", ErrDisconnected, err)) //nolint:errorlint // an *Error in the chain would pass for the daemon's
 			return
@@ -100,7 +105,7 @@ func (c *Client) read() {
 // Do makes the call and returns its result.
 func (op Call[Params, Result]) Do(ctx context.Context, c *Client, params Params) (Result, error) {
 	var result Result
-	raw, err := c.exchange(ctx, op.Name, params, func(json.RawMessage) error { return nil })
+	raw, err := exchange(ctx, c, op.Name, params, func(any) error { return nil })
 	if err == nil {
 		err = json.Unmarshal(raw, &result)
 	}
@@ -110,17 +115,11 @@ func (op Call[Params, Result]) Do(ctx context.Context, c *Client, params Params)
 // Each makes the request and calls see with each item. An error from see ends
 // the connection, and is returned.
 func (op Stream[Params, Item]) Each(ctx context.Context, c *Client, params Params, see func(Item) error) error {
-	_, err := c.exchange(ctx, op.Name, params, func(raw json.RawMessage) error {
-		var item Item
-		if err := json.Unmarshal(raw, &item); err != nil {
-			return err
-		}
-		return see(item)
-	})
+	_, err := exchange(ctx, c, op.Name, params, see)
 	return err
 }
 
-func (c *Client) exchange(ctx context.Context, op string, params any, see func(json.RawMessage) error) (json.RawMessage, error) {
+func exchange[Item any](ctx context.Context, c *Client, op string, params any, see func(Item) error) (json.RawMessage, error) {
 	line, err := json.Marshal(struct {
 		request
 		Params any `json:"params"`
@@ -149,14 +148,9 @@ func (c *Client) exchange(ctx context.Context, op string, params any, see func(j
 	defer silence.Stop()
 	// If this fails, the reader learns why: from the daemon's refusal, or the end.
 	_, _ = c.conn.Write(append(line, '\n'))
-	for {
-		select {
-		case line = <-c.lines:
-		case <-c.done:
-			return nil, c.cause
-		}
+	for line := range c.lines {
 		silence.Stop() // the time that see takes is not the daemon's
-		var r reply[json.RawMessage]
+		var r reply[*Item, json.RawMessage]
 		switch err = json.Unmarshal(line, &r); {
 		case err != nil:
 			err = fmt.Errorf("%s is not an mcnic daemon's socket: %w", c.path, err)
@@ -165,7 +159,7 @@ func (c *Client) exchange(ctx context.Context, op string, params any, see func(j
 		case r.Result != nil:
 			return r.Result, nil
 		case r.Item != nil:
-			err = see(r.Item)
+			err = see(*r.Item)
 		}
 		if err != nil {
 			c.end(ErrDisconnected)
@@ -173,4 +167,5 @@ func (c *Client) exchange(ctx context.Context, op string, params any, see func(j
 		}
 		silence.Reset(c.timeout)
 	}
+	return nil, c.cause
 }

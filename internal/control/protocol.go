@@ -40,12 +40,11 @@ type request struct {
 	Params  json.RawMessage `json:"params,omitempty"`
 }
 
-// reply has one of its fields set. Its payload is any for the server, and raw
-// for the client.
-type reply[Payload any] struct {
-	Item   Payload `json:"item,omitempty"`
-	Result Payload `json:"result,omitempty"`
-	Error  *Error  `json:"error,omitempty"`
+// reply has one of its fields set.
+type reply[Item, Result any] struct {
+	Item   Item   `json:"item,omitempty"`
+	Result Result `json:"result,omitempty"`
+	Error  *Error `json:"error,omitempty"`
 	// Working says only that the daemon is still at it.
 	Working bool `json:"working,omitempty"`
 }

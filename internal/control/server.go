@@ -60,7 +60,7 @@ func (op Call[Params, Result]) Handle(server *Server, do func(*Session, Params) 
 // when sending fails.
 func (op Stream[Params, Item]) Handle(server *Server, do func(s *Session, params Params, send func(Item) error) error) {
 	Call[Params, None](op).Handle(server, func(s *Session, params Params) (None, error) {
-		return None{}, do(s, params, func(item Item) error { return s.send(reply[any]{Item: item}) })
+		return None{}, do(s, params, func(item Item) error { return s.send(reply[any, any]{Item: item}) })
 	})
 }
 

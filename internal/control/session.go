@@ -134,9 +134,9 @@ func (s *Session) finish(result any, failure error) error {
 	if errors.Is(failure, errGone) {
 		return failure
 	}
-	last := reply[any]{Result: result}
+	last := reply[any, any]{Result: result}
 	if failure != nil {
-		last = reply[any]{Error: &Error{CodeFailed, failure.Error()}}
+		last = reply[any, any]{Error: &Error{CodeFailed, failure.Error()}}
 		if refusal, ok := errors.AsType[*Error](failure); ok {
 			last.Error.Code = refusal.Code
 		}
@@ -147,7 +147,7 @@ func (s *Session) finish(result any, failure error) error {
 	return s.out.Flush()
 }
 
-func (s *Session) send(r reply[any]) error {
+func (s *Session) send(r reply[any, any]) error {
 	s.outMu.Lock()
 	defer s.outMu.Unlock()
 	return json.NewEncoder(s.out).Encode(r)
@@ -162,7 +162,7 @@ func (s *Session) reassure() (stop func()) {
 	timer = time.AfterFunc(interval, func() {
 		s.outMu.Lock()
 		defer s.outMu.Unlock()
-		if time.Now().Before(until) && json.NewEncoder(s.out).Encode(reply[any]{Working: true}) == nil && s.out.Flush() == nil {
+		if time.Now().Before(until) && json.NewEncoder(s.out).Encode(reply[any, any]{Working: true}) == nil && s.out.Flush() == nil {
 			timer.Reset(interval)
 		}
 	})

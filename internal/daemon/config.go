@@ -5,8 +5,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"net/url"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -51,6 +49,8 @@ type Config struct {
 	JoinsFile string
 	// StateDir, unless empty, is where the operator's joins are stored.
 	StateDir string
+	// DefaultStateDir replaces an empty StateDir with a folder named after the core.
+	DefaultStateDir bool
 	// Control, unless empty, is the control socket. Its owner may connect, and
 	// the members of SocketGroup.
 	Control, SocketGroup string
@@ -61,14 +61,15 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// DefaultStateDir returns a folder that belongs to one device. A simulated
+// deviceStateDir returns a folder that belongs to one core. A simulated
 // card's lies beside its socket, where whoever made the card may write.
-func DefaultStateDir(spec device.Spec) string {
+func deviceStateDir(spec device.Spec, port int) string {
 	name := spec.String()
 	if socket, simulated := strings.CutPrefix(name, "sim:"); simulated {
 		return socket + ".state"
 	}
-	return filepath.Join("/var/lib/mcnic", url.PathEscape(strings.ReplaceAll(name, ",", "_")))
+	card, _, _ := strings.Cut(name, ",")
+	return fmt.Sprintf("/var/lib/mcnic/%s-%d", card, port)
 }
 
 // ParseMAC reads the address that frames are sent from.

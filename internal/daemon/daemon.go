@@ -115,6 +115,9 @@ func (d *Daemon) reserveSocket() (err error) {
 }
 
 func (d *Daemon) openState() (err error) {
+	if d.cfg.StateDir == "" && d.cfg.DefaultStateDir {
+		d.cfg.StateDir = deviceStateDir(d.cfg.Device, d.conn.Port())
+	}
 	if d.cfg.StateDir == "" {
 		return nil
 	}

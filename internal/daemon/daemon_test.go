@@ -17,6 +17,7 @@ import (
 	"example.com/mcnic/internal/cardlink/cardtest"
 	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/cosim"
+	"example.com/mcnic/internal/device"
 	"example.com/mcnic/internal/testenv"
 	"example.com/mcnic/sim/verilator"
 )
@@ -301,6 +302,27 @@ func TestParseAddr(t *testing.T) {
 	} {
 		if vlan, prefix, err := ParseAddr(text); (err != nil) != (want == "") || err == nil && fmt.Sprint(vlan, " ", prefix) != want {
 			t.Errorf("%q: VLAN %d, %v, %v; want %q", text, vlan, prefix, err, want)
+		}
+	}
+}
+
+func TestAPrefixMayHoldTheAddressThatIsNeverAGroup(t *testing.T) {
+	r := smallRig(t).start()
+	r.join("224.0.0.0/30")
+	r.Passes("224.0.0.2/31")
+	r.leave("224.0.0.1", "224.0.0.2/31")
+	r.start().Drops("224.0.0.2/31")
+}
+
+func TestEachCoreHasItsOwnStateFolder(t *testing.T) {
+	for name, want := range map[string]string{
+		"sim:/tmp/card.sock":       "/tmp/card.sock.state",
+		"pci:01:00.0":              "/var/lib/mcnic/pci:0000:01:00.0-1",
+		"pci:01:00.0,bar=2,port=1": "/var/lib/mcnic/pci:0000:01:00.0-1",
+	} {
+		spec, err := device.Parse(name)
+		if got := deviceStateDir(spec, 1); err != nil || got != want {
+			t.Errorf("%s: %s, %v; want %s", name, got, err, want)
 		}
 	}
 }

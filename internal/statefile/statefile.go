@@ -60,7 +60,7 @@ func Open(dir string) (*File, *joinset.Set, error) {
 	case errors.Is(err, ErrNewer):
 		return nil, nil, fmt.Errorf("state file %s %w; run the newer mcnic, or give another --state-dir", f.path, err)
 	case errors.Is(err, ErrDamaged):
-		return nil, nil, fmt.Errorf("state file %s %w; it is untouched: restore a copy, or move it away and join again", f.path, err)
+		return nil, nil, fmt.Errorf("state file %s %w; it is untouched: restore a copy that no editor has saved, or move it away and join again", f.path, err)
 	}
 	return nil, nil, fmt.Errorf("state file: %w; %s", err, dirRemedy)
 }
