@@ -50,11 +50,11 @@ func BenchmarkWindow(b *testing.B) {
 	r := netdevRig(b)
 	r.cfg.Strict = true
 	r.start()
-	measure := func(name, feed string, join func() (leave func())) {
+	measure := func(name, feed string, count int, join func() (leave func())) {
 		frames := cardtest.Frames(cardtest.Joins(b, feed)...)
 		var times []float64
-		for range 100 {
-			time.Sleep(rand.N(40 * time.Millisecond)) // out of step with the poll
+		for range count {
+			time.Sleep(rand.N(4 * time.Second / time.Duration(count))) // out of step with the poll
 			start := time.Now()
 			leave := join()
 			for len(r.Receive(frames...)) == 0 && time.Since(start) < testenv.Patience {
@@ -65,16 +65,24 @@ func BenchmarkWindow(b *testing.B) {
 			r.awaitVerdict(feed, false)
 		}
 		slices.Sort(times)
-		b.ReportMetric(times[49], name+"-p50-ms")
-		b.ReportMetric(times[98], name+"-p99-ms")
+		b.ReportMetric(times[count/2-1], name+"-p50-ms")
+		b.ReportMetric(times[(count*99+99)/100-1], name+"-p99-ms")
 	}
 	socket := socktest.Open(b, "nic", "239.1.1.1")
-	measure("group", "239.1.1.1", func() func() { return socket.Join().Leave })
+	measure("group", "239.1.1.1", 100, func() func() { return socket.Join().Leave })
 	tap := socktest.OpenTap(b, "nic")
-	measure("mac", "01:1b:19:00:00:00", func() func() {
+	measure("mac", "01:1b:19:00:00:00", 20, func() func() {
 		used := tap.Ask(unix.PACKET_MR_MULTICAST, 0x01, 0x1b, 0x19, 0, 0, 0)
 		return func() { used.Close(); tap = socktest.OpenTap(b, "nic") }
 	})
+	joinThousand(b)
+	measure("among-1000", "239.1.1.1", 100, func() func() { return socket.Join().Leave })
+}
+
+func joinThousand(b *testing.B) {
+	for i := range 1000 {
+		socktest.Open(b, "nic", fmt.Sprintf("239.2.%d.%d", i/256, i%256)).Join()
+	}
 }
 
 // BenchmarkIdle gives the share of a core that a daemon uses while nothing happens.
@@ -100,8 +108,6 @@ func BenchmarkIdle(b *testing.B) {
 	r.cfg.Netdev, r.cfg.MAC = "nic", nil
 	r.start()
 	measure("netdev")
-	for i := range 1000 {
-		socktest.Open(b, "nic", fmt.Sprintf("239.1.%d.%d", i/256, i%256)).Join()
-	}
+	joinThousand(b)
 	measure("1000-groups")
 }

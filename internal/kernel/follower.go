@@ -25,10 +25,11 @@ import (
 )
 
 const (
-	// pollInterval is the pause between readings when nothing gives a sign. It grows
-	// by as much again for each pollBytes of the lists, which bounds the idle load.
-	pollInterval = 40 * time.Millisecond
-	pollBytes    = 16 << 10
+	// pollInterval is the pause between readings when nothing gives a sign. Merely
+	// waking costs too much to poll faster and stay under 1% of a core. For the same
+	// reason it grows by as much again for each pollBytes of the lists.
+	pollInterval = 200 * time.Millisecond
+	pollBytes    = 48 << 10
 	// settleInterval is the pause while readings are being confirmed.
 	settleInterval = time.Millisecond
 )
