@@ -180,18 +180,24 @@ func TestAFrameSeesAnEntryWholeAndInOrder(t *testing.T) {
 	}, verilator.Config{DataWidth: 512}, cosim.Small())
 }
 
+// worstLatency returns the most clocks that a frame waits after the beat that completes its header.
+func (r *rig) worstLatency() int {
+	r.joinShapes()
+	worst := 0
+	for _, shape := range headerShapes() {
+		shape.Length = 1500 // a core that stored whole frames would show
+		headerEnds := (oracle.HeaderBytes(shape) - 1) / (r.width / 8)
+		stream := r.receive(shape.Frame())
+		r.expectEqual("frames passed", len(stream.Frames), 1)
+		worst = max(worst, int(stream.Latency)-headerEnds)
+	}
+	return worst
+}
+
 func TestReceiveLatency(t *testing.T) {
 	const limit = 12
 	onEveryCore(t, func(r *rig) {
-		r.joinShapes()
-		worst := 0
-		for _, shape := range headerShapes() {
-			shape.Length = 1500 // a core that stored whole frames would show
-			headerEnds := (oracle.HeaderBytes(shape) - 1) / (r.width / 8)
-			stream := r.receive(shape.Frame())
-			r.expectEqual("frames passed", len(stream.Frames), 1)
-			worst = max(worst, int(stream.Latency)-headerEnds)
-		}
+		worst := r.worstLatency()
 		r.Logf("%d clocks after the beat that completes the header", worst)
 		if worst < 1 || worst > limit {
 			r.Errorf("want 1 to %d", limit)

@@ -30,7 +30,7 @@ type traffic struct{ Packets, Bytes uint64 }
 // rig is a simulated core beside what the oracle expects of it. It writes
 // registers itself, so that the RTL is tested apart from the driver.
 type rig struct {
-	*testing.T
+	testing.TB
 	conn *verilator.Conn
 
 	width, groupSlots, sourceSlots, macSlots int
@@ -46,14 +46,14 @@ type rig struct {
 	users    uint16
 }
 
-func newRig(t *testing.T, config verilator.Config) *rig {
+func newRig(t testing.TB, config verilator.Config) *rig {
 	t.Helper()
 	config.ManualTime = true
 	for _, letter := range t.Name() { // each test starts from different junk
 		config.Seed = config.Seed*31 + uint32(letter)
 	}
 	_, conn := cosim.Start(t, config)
-	r := &rig{T: t, conn: conn}
+	r := &rig{TB: t, conn: conn}
 	r.width, r.bankSize = int(r.read(regmap.DataWidthOffset)), r.read(regmap.BankSizeOffset)
 	r.groupSlots, r.sourceSlots = int(r.read(regmap.GroupSlotsOffset)), int(r.read(regmap.SourceSlotsOffset))
 	r.macSlots, r.features = int(r.read(regmap.MACSlotsOffset)), regmap.DecodeFeatures(r.read(regmap.FeaturesOffset))

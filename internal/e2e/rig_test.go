@@ -20,12 +20,12 @@ import (
 // A site is a simulated card, and the places of its daemon's files.
 type site struct {
 	*cardtest.Card
-	t                *testing.T
+	t                testing.TB
 	socket, stateDir string
 	env              []string
 }
 
-func newSite(t *testing.T, card verilator.Config) *site {
+func newSite(t testing.TB, card verilator.Config) *site {
 	t.Helper()
 	s := &site{Card: cardtest.New(t, card), t: t, socket: testenv.SocketPath(t, "control"), stateDir: t.TempDir()}
 	s.env = append(os.Environ(), "MCNIC_CONTROL="+s.socket, "NOTIFY_SOCKET=")
