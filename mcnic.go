@@ -8,6 +8,7 @@ package mcnic
 import (
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -20,6 +21,7 @@ import (
 	"example.com/mcnic/internal/daemon"
 	"example.com/mcnic/internal/device"
 	"example.com/mcnic/internal/joins"
+	"example.com/mcnic/internal/regs"
 )
 
 // A NIC is a multicast host on one network port. It is safe for concurrent use.
@@ -65,6 +67,8 @@ type Config struct {
 	Addrs map[int][]netip.Prefix
 	// Logger defaults to silence.
 	Logger *slog.Logger
+	// RegisterLog, if set, gets a line for each access to the card's registers.
+	RegisterLog io.Writer
 }
 
 // Open takes a card over, and does a daemon's work until Close: it programs the
@@ -90,7 +94,7 @@ func Open(cfg Config) (*NIC, error) {
 			return withAddrs{linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: cfg.Netdev, VLAN: int(vlan)}), addrs[vlan]}
 		}, func() error { return nil })
 	}
-	spec, err := device.Parse(cfg.Device)
+	spec, err := regs.Logging(device.Machine{}, cfg.RegisterLog).Parse(cfg.Device)
 	if err != nil {
 		return nil, err
 	}

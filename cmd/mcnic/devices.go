@@ -25,6 +25,7 @@ other card with --device; then the exit status is 1 unless it holds a usable cor
 	}
 	name, asJSON := addDeviceFlag(cmd), addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		machine := logging(cmd, machine)
 		if !cmd.Flags().Changed("device") {
 			return printCards(cmd, machine.List(), *asJSON)
 		}

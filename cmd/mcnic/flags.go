@@ -21,8 +21,10 @@ func addControlFlag(cmd *cobra.Command) *string {
 		"`PATH` of the daemon's control socket; $MCNIC_CONTROL sets the default")
 }
 
-// addDeviceFlag gives cmd the --device flag. Its value is empty when the flag is not given.
+// addDeviceFlag gives cmd the --device flag, whose value is empty when it is not
+// given, and --log-registers, for which see logging.
 func addDeviceFlag(cmd *cobra.Command) *string {
+	cmd.Flags().Bool("log-registers", false, "log each register access by name, to standard error")
 	return cmd.Flags().String("device", "",
 		"the card, `DEV`: sim:SOCKET, pci:BDF[,bar=N], mqnic:N, uio:N or mem:0xADDR[,size=N]; each takes ,port=N")
 }

@@ -31,6 +31,7 @@ type runFlags struct {
 	igmp, mld       int
 	joins           joinFlags
 	querier         querierFlags
+	observers       observers
 }
 
 func newRunCommand() *cobra.Command {
@@ -50,7 +51,7 @@ SIGHUP reads the joins files again. SIGINT or SIGTERM opens the filter and stops
 	f := &runFlags{device: addDeviceFlag(cmd), control: addControlFlag(cmd)}
 	f.add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := errors.Join(f.parseCard(), f.parseLink(), f.parseProtocols()); err != nil {
+		if err := errors.Join(f.parseCard(cmd), f.parseLink(), f.parseProtocols(), f.observers.parse()); err != nil {
 			return usageError{err}
 		}
 		return f.run(cmd)
@@ -75,14 +76,15 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&c.IPv4.NoFallback, "no-fallback", false, "keep to those versions even when an older querier is heard")
 	flags.StringVar(&f.level, "level", "2", "conformance `LEVEL` of RFC 1112bis: 2, 2L (link-local groups, no reports), 1 or 0 (no joins)")
 	f.querier.add(flags)
+	f.observers.add(flags)
 }
 
-func (f *runFlags) parseCard() (err error) {
+func (f *runFlags) parseCard(cmd *cobra.Command) (err error) {
 	c := &f.config
 	if c.Watchdog != 0 && (c.Watchdog < daemon.MinWatchdog || c.Watchdog > driver.MaxWatchdogTimeout) {
 		return fmt.Errorf("--watchdog %v: use %v to %v, or 0 for none", c.Watchdog, daemon.MinWatchdog, driver.MaxWatchdogTimeout)
 	}
-	if c.Device, err = device.Parse(*f.device); err != nil {
+	if c.Device, err = logging(cmd, device.Machine{}).Parse(*f.device); err != nil {
 		return err
 	}
 	c.DefaultStateDir = true
@@ -140,7 +142,8 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 	if c.FileJoins, err = f.joins.parse(cmd, nil); err != nil {
 		return err
 	}
-	d, err := daemon.Start(c)
+	defer f.observers.close()
+	d, err := f.observers.startDaemon(c)
 	if err != nil {
 		return err
 	}

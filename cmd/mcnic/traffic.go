@@ -53,7 +53,7 @@ func (f *trafficFlags) open(cmd *cobra.Command) (*mcnic.NIC, error) {
 	case f.netdev == "":
 		return mcnic.Dial(cmd.Context(), *f.control)
 	}
-	cfg := mcnic.Config{Device: *f.device, Netdev: f.netdev, Addrs: map[int][]netip.Prefix{}}
+	cfg := mcnic.Config{Device: *f.device, Netdev: f.netdev, Addrs: map[int][]netip.Prefix{}, RegisterLog: registerLog(cmd)}
 	for _, text := range f.addrs {
 		vlan, prefix, err := daemon.ParseAddr(text)
 		if err != nil {

@@ -33,6 +33,8 @@ type Config struct {
 	// closed with the VLAN's Link, and carries SendData and received datagrams.
 	// It must not deliver IGMP or MLD. Its state is ignored.
 	Data func(vlan uint16) hostside.Link
+	// OnFrame, if set, sees each frame of both mailboxes. It must not block or keep it.
+	OnFrame func(frame []byte)
 	// Logger defaults to silence.
 	Logger *slog.Logger
 }

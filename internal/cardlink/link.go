@@ -104,6 +104,7 @@ func (l *Link) SendControl(packets [][]byte) (int, error) {
 		if err := l.card.owner.Send(l.frame); err != nil {
 			return i, err
 		}
+		l.card.show(l.frame)
 	}
 	return len(packets), nil
 }
@@ -155,11 +156,18 @@ func (c *Card) receive() {
 		if c.Fault() == nil {
 			length, err := c.owner.Receive(c.ctx, buffer)
 			if err == nil {
+				c.show(buffer[:length])
 				c.deliver(buffer[:length])
 				continue
 			}
 		}
 		_ = pause(c.ctx, retryInterval) // the supervisor meets the same failure
+	}
+}
+
+func (c *Card) show(frame []byte) {
+	if c.cfg.OnFrame != nil {
+		c.cfg.OnFrame(frame)
 	}
 }
 

@@ -57,6 +57,11 @@ type Config struct {
 	// LeaveOnExit makes Close tell the network that every group is left.
 	LeaveOnExit bool
 
+	// OnMessage, if set, sees each VLAN's IGMP and MLD under the rules of
+	// hostside.Interface.Watch. OnFrame is that of cardlink.Config.
+	OnMessage func(vlan uint16, m hostside.Message)
+	OnFrame   func(frame []byte)
+
 	// Logger defaults to silence.
 	Logger *slog.Logger
 }

@@ -82,6 +82,7 @@ func Start(cfg Config) (*Daemon, error) {
 		d.openState,
 
 		d.ownCard,
+		d.watchMessages,
 		d.addVLANs,
 		d.followKernel,
 		d.restoreJoins,
@@ -99,11 +100,8 @@ func Start(cfg Config) (*Daemon, error) {
 	return d, nil
 }
 
-func (d *Daemon) connect() error {
-	conn, err := cardlink.Connect(d.cfg.Device, d.cfg.Netdev, cmp.Or(d.cfg.Who, "mcnic"))
-	if err == nil {
-		d.conn = conn
-	}
+func (d *Daemon) connect() (err error) {
+	d.conn, err = cardlink.Connect(d.cfg.Device, d.cfg.Netdev, cmp.Or(d.cfg.Who, "mcnic"))
 	return err
 }
 
@@ -129,7 +127,7 @@ func (d *Daemon) openState() (err error) {
 
 func (d *Daemon) ownCard() (err error) {
 	d.card, err = cardlink.Own(d.conn, cardlink.Config{
-		Strict: d.cfg.Strict, DropOwnSource: d.cfg.DropOwnSource, Watchdog: d.cfg.Watchdog, Data: d.cfg.Data, Logger: d.log,
+		Strict: d.cfg.Strict, DropOwnSource: d.cfg.DropOwnSource, Watchdog: d.cfg.Watchdog, Data: d.cfg.Data, OnFrame: d.cfg.OnFrame, Logger: d.log,
 	})
 	return err
 }

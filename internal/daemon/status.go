@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"os"
 
-	"example.com/mcnic/driver"
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/internal/control"
 	"example.com/mcnic/regmap"
@@ -71,26 +70,11 @@ func (d *Daemon) readCard(card *control.Card) error {
 	if err != nil {
 		return err
 	}
-	card.Filter, card.Counters = filterState(status), map[string]uint64{}
+	card.Filter, card.Counters = control.FilterOf(status.Control, status.WatchdogOpen), map[string]uint64{}
 	for _, counter := range regmap.Counters() {
 		card.Counters[counter.String()] = values[counter]
 	}
 	return nil
-}
-
-// filterState follows the order of the verdict's rules.
-func filterState(s driver.Status) string {
-	switch {
-	case !s.Control.Enable:
-		return control.FilterOff
-	case s.Control.Promiscuous:
-		return control.FilterPromiscuous
-	case s.WatchdogOpen:
-		return control.FilterWatchdog
-	case s.Control.AllMulticast:
-		return control.FilterAllMulticast
-	}
-	return control.FilterOn
 }
 
 func protocolStatus(s hostside.ProtocolStatus) control.Protocol {

@@ -44,6 +44,14 @@ func (s Spec) Open(netdev string) (*Device, error) {
 }
 
 func (s Spec) openRegion() (driver.Bus, error) {
+	region, err := s.openBus()
+	if err == nil && s.machine.Wrap != nil {
+		region = s.machine.Wrap(region)
+	}
+	return region, err
+}
+
+func (s Spec) openBus() (driver.Bus, error) {
 	node := s.machine.path("dev", s.kind+s.target)
 	switch s.kind {
 	case kindSim:

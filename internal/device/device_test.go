@@ -31,7 +31,7 @@ func testMachine(t *testing.T) (Machine, devicetest.Machine) {
 	for name, content := range map[string]string{"name": "mcnic\n", "maps/map0/addr": "0x4000\n", "maps/map0/offset": "0x100\n", "maps/map0/size": "0x1100\n"} {
 		fake.Write("sys/class/uio/uio1/"+name, content)
 	}
-	return Machine{fake.Root}, fake
+	return Machine{Root: fake.Root}, fake
 }
 
 func tryOpen(t *testing.T, m Machine, name, netdev string) (*Device, error) {

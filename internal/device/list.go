@@ -86,13 +86,8 @@ func (s Spec) Describe() Card {
 	}
 	if found := s.pciCard(); found != nil {
 		card.ID = fmt.Sprintf("%04x:%04x", found.Vendor, found.Device)
-		if s.kind == kindUIO {
-			// Closing uio_pci_generic's node stops the DMA of whoever is using the card.
-			s.options = map[string]uint64{"bar": uint64(s.region(found))}
-			s.kind, s.target = kindPCI, found.Addr
-		}
 	}
-	if err := s.addCores(&card); err != nil {
+	if err := s.withoutInterrupt().addCores(&card); err != nil {
 		card.Problem = strings.ReplaceAll(err.Error(), "\n", "; ")
 	}
 	return card

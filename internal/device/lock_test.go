@@ -60,7 +60,7 @@ func TestLockHoldsAcrossACardsNames(t *testing.T) {
 func TestLockDiesWithItsProcess(t *testing.T) {
 	const rootVariable = "MCNIC_TEST_LOCK_ROOT"
 	if root := os.Getenv(rootVariable); root != "" {
-		if err := open(t, Machine{root}, "uio:1", "").Lock("the child"); err != nil {
+		if err := open(t, Machine{Root: root}, "uio:1", "").Lock("the child"); err != nil {
 			t.Fatal(err)
 		}
 		_, _ = io.ReadAll(os.Stdin) // until killed, or the parent is gone

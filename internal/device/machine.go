@@ -9,12 +9,16 @@ import (
 	"strings"
 
 	"github.com/u-root/u-root/pkg/pci"
+
+	"example.com/mcnic/driver"
 )
 
 // Machine is where devices are looked for. The zero value is this machine.
 type Machine struct {
 	// Root holds the sys, dev and run folders. Tests set it.
 	Root string
+	// Wrap, if set, is put around each region that is opened, to log its accesses.
+	Wrap func(driver.Bus) driver.Bus
 }
 
 func (m Machine) path(elements ...string) string {

@@ -1,0 +1,40 @@
+package device
+
+import (
+	"maps"
+	"path/filepath"
+)
+
+// Look is Open for a program that will not own the core, and so must leave
+// its owner undisturbed.
+func (s Spec) Look(netdev string) (*Device, error) {
+	device, err := s.withoutInterrupt().Open(netdev)
+	if err == nil {
+		device.spec = s
+	}
+	return device, err
+}
+
+// withoutInterrupt reaches a UIO device on PCI through its BAR. Closing
+// uio_pci_generic's node stops the DMA of whoever is using the card.
+func (s Spec) withoutInterrupt() Spec {
+	if s.kind != kindUIO {
+		return s
+	}
+	card := s.pciCard()
+	if card == nil {
+		return s
+	}
+	options := maps.Clone(s.options)
+	delete(options, "map")
+	options["bar"] = uint64(s.region(card))
+	return Spec{machine: s.machine, kind: kindPCI, target: card.Addr, options: options}
+}
+
+// From returns what s means to a process that works in dir.
+func (s Spec) From(dir string) Spec {
+	if s.kind == kindSim && !filepath.IsAbs(s.target) {
+		s.target = filepath.Join(dir, s.target)
+	}
+	return s
+}

@@ -1,0 +1,152 @@
+package diagnose
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.com/mcnic/internal/cam"
+	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/joins"
+	"example.com/mcnic/regmap"
+)
+
+// findings returns at least one, the likeliest first: what stops the feed for
+// certain, then what the counters show, and then what only may.
+func (q *inquiry) findings() []Finding {
+	card, daemon := cardFinding(q.site), daemonFinding(q.site, q.status, q.now)
+	if daemon.Cause == DaemonDead {
+		daemon.Level = Fault
+	}
+	certain, network := q.checkJoin(), q.checkNetwork()
+	if len(q.problems) > 0 {
+		certain = append(certain, corruptionFinding(q.problems, q.site.Status != nil))
+	}
+	all := slices.Concat([]Finding{card, daemon}, certain)
+	var last []Finding
+	switch arrived := q.Arrived != nil && *q.Arrived > 0; {
+	case len(certain) > 0 || card.Level == Fault:
+		all = append(all, network...)
+	case arrived:
+		all = slices.Concat(all, []Finding{q.arriving()}, network)
+	case q.Arrived == nil:
+		all, last = append(all, network...), []Finding{q.notCounted()}
+	default:
+		all = slices.Concat(all, only(network, Fault), q.checkDrops(), only(network, Warning))
+		last = []Finding{q.notArriving()}
+	}
+	all = slices.DeleteFunc(append(all, q.checkPlacement()...), func(f Finding) bool { return f.Cause == "" })
+	// That something cannot be seen from here is no cause of a missing feed.
+	aside := func(f Finding) bool {
+		return f.Level == Warning && slices.Contains([]string{CardUnusable, DaemonUnknown, Repaired}, f.Cause)
+	}
+	if q.site.Status != nil && q.site.Status.Card.Repairs > 0 {
+		all = append(all, repairsFinding(q.site.Status.Card))
+	}
+	causes := slices.DeleteFunc(slices.Clone(all), aside)
+	if len(only(causes, Fault)) == 0 {
+		causes = append(causes, last...)
+	}
+	return append(causes, slices.DeleteFunc(all, func(f Finding) bool { return !aside(f) })...)
+}
+
+func only(findings []Finding, level string) []Finding {
+	return slices.DeleteFunc(slices.Clone(findings), func(f Finding) bool { return f.Level != level })
+}
+
+func (q *inquiry) joinCommand() string {
+	command := "mcnic join "
+	if q.Source.IsValid() {
+		command += q.Source.String() + "@"
+	} else if joins.IsSSM(q.Group) {
+		command += "SOURCE@"
+	}
+	if command += q.Group.String(); q.VLAN != 0 {
+		command += fmt.Sprint(" --vlan ", q.VLAN)
+	}
+	return command
+}
+
+func (q *inquiry) checkJoin() []Finding {
+	w := q.wanted
+	switch known := q.site.Status != nil || q.answer != nil; {
+	case !known || cam.AlwaysPasses(q.Group):
+		return nil
+	case w == nil && q.site.Status == nil && q.answer.Overflow:
+		return nil // it may be joined
+	case w == nil && len(q.others) > 0:
+		var vlans []string
+		for _, g := range q.others[:min(len(q.others), 4)] {
+			vlans = append(vlans, vlanName(g.VLAN))
+		}
+		return []Finding{fault(WrongVLAN, "wrong VLAN: %v is joined on %s, and not on %s", q.Group, strings.Join(vlans, " and "), vlanName(q.VLAN)).
+			remedy("if the feed is on %s, run '%s'; else ask again with --vlan %d", vlanName(q.VLAN), q.joinCommand(), q.others[0].VLAN)}
+	case w == nil:
+		return []Finding{fault(NotJoined, "%v is not joined", q.Key()).remedy("run '%s'", q.joinCommand())}
+	case !takes(w.Mode, w.Sources, q.Source):
+		return []Finding{fault(WrongSource, "wrong source: the join of %v takes %s, so not %v", q.Key(), cam.DescribeFilter(w.Mode, w.Sources), q.Source).
+			remedy("run '%s'", q.joinCommand())}
+	}
+	return nil
+}
+
+func (q *inquiry) checkNetwork() []Finding {
+	n := q.network
+	if n == nil {
+		return nil
+	} else if len(n.groups) == 0 {
+		return []Finding{n.link()}
+	}
+	return []Finding{n.link(), n.version(), n.querier(), n.address()}
+}
+
+// checkDrops looks for a silent group's frames among the drops. Those are
+// counted for all groups together, so this is only a suspicion.
+func (q *inquiry) checkDrops() (findings []Finding) {
+	const capture = "'tcpdump -e -i IF dst %v' opens the filter and shows the feed's %s; %s"
+	if n := q.growth[regmap.DropSource.String()]; n > 0 && q.wanted != nil && len(q.wanted.Sources) > 0 {
+		findings = append(findings, warning(WrongSource, "perhaps the wrong source: the group passed nothing, while %d frames of joined groups were dropped for their source", n).
+			remedy(capture, q.Group, "source", "join that one"))
+	}
+	if n := q.growth[regmap.DropMACMismatch.String()]; n > 0 {
+		findings = append(findings, warning(WrongMAC, "perhaps the wrong MAC: the group passed nothing, while %d frames were dropped whose MAC was not their group's", n).
+			remedy(capture, q.Group, "MAC", "mend the sender, or join that MAC"))
+	}
+	if n := q.growth[regmap.DropNotJoined.String()]; n > 0 {
+		findings = append(findings, warning(WrongVLAN, "perhaps the wrong VLAN: the group passed nothing on %s, while %d frames were dropped as not joined", vlanName(q.VLAN), n).
+			remedy(capture, q.Group, "VLAN", "join it there"))
+	}
+	return findings
+}
+
+func (q *inquiry) checkPlacement() []Finding {
+	switch {
+	case q.Joined == nil || q.Joined.Placement == control.Exact:
+		return nil
+	case q.Joined.Placement == control.AnySource:
+		return []Finding{warning(TableFull, "the source table is full, so the group is degraded to any-source: the feed passes, and other sources too").remedy(moreRoom)}
+	case q.Group.Is6() && !q.site.Status.Card.IPv6:
+		return []Finding{warning(TableFull, "the core has no IPv6 tables: the feed passes in overflow, with no tag and no counters").remedy("build the core with IPV6=1")}
+	}
+	return []Finding{warning(TableFull, "the group table is full, so the group is in overflow: the feed passes, but with no tag and no counters").remedy(moreRoom)}
+}
+
+const pastTheFilter = "see that the program's own socket has joined on this interface, and check its port, the firewall and rp_filter"
+
+func (q *inquiry) arriving() Finding {
+	f := Finding{Level: OK, Cause: Arriving, Detail: fmt.Sprintf("none in the filter: the group passed %d frames to the NIC in %v", *q.Arrived, q.sample)}
+	if w := q.wanted; q.Source.IsValid() && w != nil && (w.Mode == control.Exclude || len(w.Sources) > 1 || w.Placement != control.Exact) {
+		f.Detail += ", counting all its sources together"
+	}
+	return f.remedy("if a program misses them, %s", pastTheFilter)
+}
+
+func (q *inquiry) notCounted() Finding {
+	return Finding{Level: OK, Cause: NotCounted, Detail: "none in the filter: the feed passes if it arrives, which cannot be told as the group has no counters"}.
+		remedy("look for it with 'tcpdump -p'; if it is there, %s", pastTheFilter)
+}
+
+func (q *inquiry) notArriving() Finding {
+	return warning(NotArriving, "the filter would pass the feed, but no frame of it reached the card in %v", q.sample).
+		remedy("check that the sender sends with a TTL that reaches here, and that the switch lists this port for the group; for a slow feed use a longer --sample")
+}
