@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"example.com/mcnic/internal/netns"
 )
 
 // Patience is how long a test waits for something that should happen at once.
@@ -96,7 +98,7 @@ func Binary(t testing.TB) string {
 }
 
 // buildOnce builds beside the test binary. "go test" removes that folder, and
-// tests that run again in a namespace find the result up to date.
+// tests that run again in a namespace take the result as it is.
 var buildOnce = sync.OnceValues(func() (string, error) {
 	self, err := os.Executable()
 	if err != nil {
@@ -111,6 +113,9 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 		return "", err
 	}
 	path := filepath.Join(self+".bin", "mcnic")
+	if netns.Inside() && isNewer(path, self) {
+		return path, nil
+	}
 	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", path, "example.com/mcnic/cmd/mcnic")
 	cmd.Dir = packageDir
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
@@ -119,6 +124,12 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 	}
 	return path, nil
 })
+
+func isNewer(path, than string) bool {
+	a, errA := os.Stat(path)
+	b, errB := os.Stat(than)
+	return errA == nil && errB == nil && a.ModTime().After(b.ModTime())
+}
 
 // packageDir lies in the module, whichever folder a test has changed to since.
 var packageDir, _ = os.Getwd()
