@@ -32,14 +32,12 @@ func TestOwnQueriesAreAnsweredForExternalOwners(t *testing.T) {
 		r.setFor(kernel, "G", "IN")
 		r.expectSilence()
 
-		r.setFor(kernel, "H", "EX")
 		r.ownQuery(r.older, "")
-		r.expect(time.Second, "report H")
+		r.expect(time.Second, "report X")
 
 		// The kernel hears another router's queries itself.
 		r.query(r.older, "", time.Second)
-		r.query(r.older, "H", time.Second)
-		r.setFor(kernel, "H", "IN")
+		r.query(r.older, "X", time.Second)
 		r.expectSilence()
 	})
 }

@@ -207,7 +207,7 @@ func (ifc *Interface) SendQuery(packet []byte) error {
 	}
 	now := ifc.host.now()
 	s.queries = append(s.queries, bytes.Clone(packet))
-	ifc.engineOfPacket(packet).HandleOwnQuery(now, m)
+	ifc.engineOfPacket(packet).Handle(now, m, true)
 	ifc.arm(now)
 	return nil
 }

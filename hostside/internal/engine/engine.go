@@ -193,7 +193,10 @@ func (e *Engine) reports(g *Group) bool { return g != nil && g.local > 0 && !g.u
 // A query of our own never reaches an external owner, so we answer in its place:
 // or else the switches that our queries set pruning would prune its groups.
 func (e *Engine) answers(g *Group) bool {
-	return e.reports(g) || e.ownQueries && g != nil && !g.unreported && e.reportedFilter(g) != nil
+	if !e.ownQueries || g.Merged() == nil || g.unreported {
+		return e.reports(g)
+	}
+	return !e.version.HasSources() || e.reportedFilter(g) != nil
 }
 
 // Hurry drops every pending answer and makes all repeats due at once, for good.

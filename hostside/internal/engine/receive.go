@@ -14,10 +14,7 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 	reason := m.Parse(packet)
 	if reason == wire.OK {
 		e.Counters.Received[m.Kind]++
-		reason = e.handle(now, m)
-	}
-	if reason == wire.OK && m.IsGeneralQuery() {
-		e.ownQueries = false
+		reason = e.Handle(now, m, false)
 	}
 	if reason != wire.OK {
 		e.Counters.Ignored[reason]++
@@ -25,14 +22,9 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 	return reason
 }
 
-// HandleOwnQuery acts on a query that the interface itself sends.
-func (e *Engine) HandleOwnQuery(now time.Duration, m *wire.Message) {
-	e.ownQueries = true
-	e.handle(now, m)
-}
-
-// handle acts on a parsed message, whose sources it may reorder.
-func (e *Engine) handle(now time.Duration, m *wire.Message) wire.Reason {
+// Handle acts on a parsed message, whose sources it may reorder. If own, it is a
+// query that the interface itself sends.
+func (e *Engine) Handle(now time.Duration, m *wire.Message, own bool) wire.Reason {
 	if reason := m.CheckHeader(e.cfg.Strict); reason != wire.OK {
 		if reason == wire.BadSource && m.Kind == wire.Query && e.sourceWarning.allow(now) {
 			e.cfg.Log.Warn("ignoring queries from an invalid source; an MLD querier needs a link-local address",
@@ -46,7 +38,7 @@ func (e *Engine) handle(now time.Duration, m *wire.Message) wire.Reason {
 	e.expireFallback(now)
 	switch {
 	case m.Kind == wire.Query:
-		return e.handleQuery(now, m)
+		return e.handleQuery(now, m, own)
 	case m.Kind == wire.Report && !m.Version.HasSources() && !e.version.HasSources():
 		return e.handleOlderReport(m)
 	}
@@ -78,11 +70,14 @@ func (e *Engine) handleOlderReport(m *wire.Message) wire.Reason {
 	return wire.OK
 }
 
-func (e *Engine) handleQuery(now time.Duration, m *wire.Message) wire.Reason {
+func (e *Engine) handleQuery(now time.Duration, m *wire.Message, own bool) wire.Reason {
 	if !e.acceptsQueryAt(m) {
 		return wire.BadDestination
 	}
 	e.learnFromQuery(now, m)
+	if own || m.IsGeneralQuery() {
+		e.ownQueries = own
+	}
 	// The last tenth is left for the report to reach the wire in time.
 	window := m.MaxResponse - m.MaxResponse/10
 	if m.IsGeneralQuery() {
