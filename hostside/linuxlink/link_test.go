@@ -225,6 +225,19 @@ func TestEthernetOpensTheFilterForAnyNumberOfGroups(t *testing.T) {
 	expect(conn.Close(), false, false)
 }
 
+func TestEthernetCanTakeAllMulticast(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	addCable(t)
+	ifc, _ := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", AllMulticast: true}))
+	whileOpen := allMulticast(t)
+	must(t, ifc.Abandon())
+	if afterwards := allMulticast(t); !whileOpen || afterwards {
+		t.Errorf("all multicast: %v while the link is open, and %v afterwards", whileOpen, afterwards)
+	}
+}
+
 // allMulticast reads IFLA_ALLMULTI, which older releases of ip do not show.
 func allMulticast(t *testing.T) bool {
 	dump, err := syscall.NetlinkRIB(unix.RTM_GETLINK, unix.AF_UNSPEC)

@@ -1,8 +1,8 @@
 package querier_test
 
 // The group state diagrams of RFC 2236 §7 and RFC 2710 §6. Older hosts have to meet
-// the same behaviour whatever version the querier speaks. TestChanges... cover
-// "notify routing".
+// the same behaviour whatever version the querier speaks. "Notify routing" is
+// in changes_test.go.
 
 import (
 	"testing"

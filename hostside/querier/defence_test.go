@@ -124,6 +124,7 @@ func TestForgedGroupsFillOnlyTheTable(t *testing.T) {
 		r.equal("groups", status.Groups, 131072)
 		r.equal("refused", status.Counters.RefusedGroups, uint64(150_000-room))
 		r.equal("warnings", r.logged("table is full"), 1)
+		r.equal("timers, with the host's", r.clock.Timers(), 2)
 
 		// What is in the table is still served, and the host still reports.
 		r.expect(100 * s)
@@ -235,4 +236,28 @@ func BenchmarkFullTable(b *testing.B) {
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(groups)), "ns/record")
 		})
 	}
+}
+
+func TestLeavesThatWouldWaitTooLongAreLeftToExpire(t *testing.T) {
+	in(t, newest, querier.Config{QueryInterval: s, ResponseInterval: 900 * ms, LastMemberCount: 1, LastMemberInterval: 100 * ms}, func(r *rig) {
+		groups := r.run("G", 4000)
+		r.flood(wire.IsExclude, groups)
+		r.flood(wire.ToInclude, groups)
+		r.clock.Advance(3800*ms - 1)
+		r.equal("queries: a burst, and one a millisecond for two query intervals", r.Status().Counters.SpecificQueries, uint64(1024+2000))
+		r.expectState(groups[3999].String(), "EX")
+		r.clock.Advance(1)
+		r.expectState(groups[3999].String(), "none")
+	})
+}
+
+func TestQuerierKeepsToItsIPVersion(t *testing.T) {
+	r := startRig(t, querier.Config{Version: hostside.IGMPv3})
+	r.hear("IS_EX G")
+	r.deliver(wire.Message{Version: wire.MLDv1, Kind: wire.Report, Src: r.addr("fe80::20"), Group: r.addr("ff15::1")})
+	r.equal("groups", r.Status().Groups, 1)
+	r.expectState("ff15::1", "none")
+	r.expectState("::ffff:239.1.1.1", "EX")
+	_, found := r.Group(netip.Addr{})
+	r.equal("the zero address is found", found, false)
 }

@@ -30,7 +30,6 @@ func TestRouterArcQueryTimerExpires(t *testing.T) {
 			r.expectGeneralAfter(125 * s)
 		}
 		r.equal("count", r.Status().Counters.GeneralQueries, uint64(4))
-		r.equal("timers", r.clock.Timers() <= 2, true) // the host has one too
 	})
 }
 
@@ -146,8 +145,8 @@ func TestQueriesCarryTheSettings(t *testing.T) {
 		}
 		r := startRig(t, cfg)
 		r.clock.Advance(0)
-		// The bytes after the checksum of RFC 2236 §2, RFC 3376 §4.1 and RFC 3810 §5.1,
-		// and IGMP's code. 250 s is sent as 248 s, and 20 s in IGMPv3 as exactly that.
+		// IGMP's code, and the bytes after the checksum (RFC 2236 §2, RFC 3376 §4.1,
+		// RFC 3810 §5.1). A query cannot say 250 s, but it can say 248 s.
 		packet := r.link.TakeControl()[0]
 		got := packet[min(52, len(packet)):]
 		if r.family == 0 {

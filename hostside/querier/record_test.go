@@ -151,7 +151,9 @@ func TestReceivedQueriesLowerTimersUnlessS(t *testing.T) {
 
 func TestSourceQueriesAreSplitAtTheMTU(t *testing.T) {
 	in(t, newest, defaults, func(r *rig) {
-		sources := r.run("a", 1000)
+		state, sources := r.ifc.LinkState(), r.run("a", 1000)
+		state.MTU, state.ControlMTU = 9000, 1500
+		r.link.SetState(state)
 		r.deliver(r.reportOf(wire.Record{Type: wire.Allow, Group: r.addr("G"), Sources: sources}))
 		r.hear("TO_IN G")
 		var asked []netip.Addr
