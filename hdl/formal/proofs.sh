@@ -31,3 +31,5 @@ proof tx_mapper_64 bmc depth=25 top=tx_mapper set="DATA_WIDTH=64 BEATS=9 CLOCKS=
 proof table_ram bdd cover_depth=8 start=zero
 proof move bmc depth=40 start=zero
 proof millisecond bmc depth=40
+proof group_carry bmc depth=80 top=carry set="GROUPS=1"
+proof event_carry bmc depth=204 top=carry set="GROUPS=0" free="w:first_sweep_reg"

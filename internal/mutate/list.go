@@ -85,7 +85,7 @@ func (m mutant) apply(sources fs.FS) (string, error) {
 func (m mutant) checks() []check {
 	var checks []check
 	if m.tests != "" {
-		checks = append(checks, check{tests: cosimTests, only: m.tests + "/^" + m.core + "$"})
+		checks = append(checks, check{tests: cosimTests, only: "(" + m.tests + ")/^" + m.core + "$"})
 	}
 	if m.proof != "" {
 		checks = append(checks, check{only: m.proof})
