@@ -19,6 +19,8 @@ const (
 	MaxVLAN = 4094
 
 	maxGroupBits = 20
+	// usualLength is room for the text of most joins.
+	usualLength = 64
 )
 
 // Join asks for a range of groups, or for a multicast MAC. Joins are the same
@@ -55,11 +57,13 @@ func (j Join) Groups() iter.Seq[netip.Addr] {
 }
 
 // String is j's canonical form, which Parse reads back.
-func (j Join) String() string {
+func (j Join) String() string { return string(j.AppendTo(make([]byte, 0, usualLength))) }
+
+// AppendTo appends the canonical form to text.
+func (j Join) AppendTo(text []byte) []byte {
 	if j.IsMAC() {
-		return net.HardwareAddr(j.MAC[:]).String()
+		return append(text, net.HardwareAddr(j.MAC[:]).String()...)
 	}
-	text := make([]byte, 0, 64)
 	if j.Source.IsValid() {
 		text = append(j.Source.AppendTo(text), '@')
 	}
@@ -77,7 +81,7 @@ func (j Join) String() string {
 	for _, source := range j.Exclude {
 		text = source.AppendTo(append(text, " exclude "...))
 	}
-	return string(text)
+	return text
 }
 
 // MarshalText returns the canonical form, so a Join is a string in JSON.

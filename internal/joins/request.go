@@ -3,6 +3,8 @@ package joins
 import (
 	"errors"
 	"fmt"
+	"hash/maphash"
+	"slices"
 	"strings"
 )
 
@@ -15,7 +17,7 @@ var ErrTooMany = errors.New("one request may name at most 1,048,576 groups")
 type Request struct {
 	defaults     Join
 	joins        []Join
-	seen         map[string]struct{}
+	seen         map[uint64]int32 // the place in joins, by the hash of the text or the next free one
 	groups       int
 	ports, vlans occurrences
 }
@@ -73,20 +75,35 @@ func (r *Request) addWords(words []string, place func() string) error {
 
 // Add adds a join that has been parsed already.
 func (r *Request) Add(join Join) error {
-	key := join.String()
-	if _, ok := r.seen[key]; ok {
+	key, repeated := r.find(join)
+	if repeated {
 		return nil
 	}
 	if total := r.groups + join.Count(); total > MaxGroups {
-		return fmt.Errorf("%s brings the request to %d groups, and %w; split it", quote(key), total, ErrTooMany)
+		return fmt.Errorf("%s brings the request to %d groups, and %w; split it", quote(join.String()), total, ErrTooMany)
 	}
 	if r.seen == nil {
-		r.seen = map[string]struct{}{}
+		r.seen = map[uint64]int32{}
 	}
-	r.seen[key] = struct{}{}
+	r.seen[key] = int32(len(r.joins))
 	r.groups += join.Count()
+	if len(r.joins) == cap(r.joins) {
+		r.joins = slices.Grow(r.joins, len(r.joins)) // append's small steps would copy a long list five times
+	}
 	r.joins = append(r.joins, join)
 	return nil
+}
+
+var seenSeed = maphash.MakeSeed()
+
+// find returns the key in seen that a join has, or is to have.
+func (r *Request) find(join Join) (key uint64, found bool) {
+	text := join.AppendTo(make([]byte, 0, usualLength))
+	for key = maphash.Bytes(seenSeed, text); ; key++ {
+		if place, taken := r.seen[key]; !taken || r.joins[place].String() == string(text) {
+			return key, taken
+		}
+	}
 }
 
 // Joins returns the distinct joins in the order of their first appearance.

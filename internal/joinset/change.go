@@ -51,6 +51,7 @@ func (s *Set) Plan(leave, join []joins.Join) (*Change, error) {
 		}
 		return int(a.order - b.order)
 	})
+	c.blocks = make([]blockChange, 0, countBlocks(edits))
 	for len(edits) > 0 {
 		b := edits[0].block
 		run := cutRun(&edits, func(e edit) bool { return e.block == b })
@@ -67,6 +68,15 @@ func (s *Set) Plan(leave, join []joins.Join) (*Change, error) {
 		}
 	}
 	return c, nil
+}
+
+func countBlocks(sorted []edit) (count int) {
+	for i := range sorted {
+		if i == 0 || sorted[i].block != sorted[i-1].block {
+			count++
+		}
+	}
+	return count
 }
 
 // cutRun takes the leading items that meet a condition off a list.
@@ -224,7 +234,7 @@ func (c *Change) Reversed() *Change {
 // Commit makes a planned change.
 func (s *Set) Commit(c *Change) {
 	if s.count == 0 { // maps do not shrink
-		s.blocks, s.macs = map[block][]want{}, map[[6]byte]struct{}{}
+		s.blocks, s.macs = make(map[block][]want, len(c.blocks)), map[[6]byte]struct{}{}
 	}
 	for _, b := range c.blocks {
 		if s.blocks[b.block] = b.new; len(b.new) == 0 {

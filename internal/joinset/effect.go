@@ -39,7 +39,7 @@ func lacking(a, b []want) iter.Seq[want] {
 
 // Delta returns the fewest leaves and joins that, in that order, make the change.
 func (c *Change) Delta() (leave, join []joins.Join) {
-	var left, joined []piece
+	left, joined := make([]piece, 0, len(c.blocks)), make([]piece, 0, len(c.blocks))
 	for _, b := range c.blocks {
 		for w := range lacking(b.old, b.new) {
 			left = append(left, piece{b.block, w})
@@ -53,11 +53,17 @@ func (c *Change) Delta() (leave, join []joins.Join) {
 
 // joinsOf sorts its arguments, and merges neighbours into prefixes.
 func joinsOf(pieces []piece, macs [][6]byte) (list []joins.Join) {
-	slices.SortFunc(pieces, func(a, b piece) int { return cmp.Or(compareKinds(a.want, b.want), a.compare(b.block)) })
+	slices.SortFunc(pieces, func(a, b piece) int {
+		if a.kind != b.kind {
+			return compareKinds(a.want, b.want)
+		}
+		return a.compare(b.block)
+	})
 	for len(pieces) > 0 {
 		first := pieces[0]
-		var prefixes []netip.Prefix
-		for _, p := range cutRun(&pieces, func(p piece) bool { return p.kind == first.kind && p.vlan == first.vlan }) {
+		alike := cutRun(&pieces, func(p piece) bool { return p.kind == first.kind && p.vlan == first.vlan })
+		prefixes := make([]netip.Prefix, 0, len(alike))
+		for _, p := range alike {
 			for groups := p.groups; groups != 0; {
 				place := bits.TrailingZeros64(groups)
 				run := bits.TrailingZeros64(^(groups >> place))
@@ -68,6 +74,7 @@ func joinsOf(pieces []piece, macs [][6]byte) (list []joins.Join) {
 			}
 		}
 		join := first.kind.Value().join(first.vlan, netip.Prefix{})
+		list = slices.Grow(list, len(prefixes))
 		for _, join.Prefix = range prefixes {
 			list = append(list, join)
 		}
@@ -154,7 +161,7 @@ func merge(wants []want, place int) (state joins.State, alike uint64) {
 // place. A long list in order then travels as a few joins.
 func Coalesce(list []joins.Join) []joins.Join {
 	merged := list[:0]
-	var prefixes []netip.Prefix
+	prefixes := make([]netip.Prefix, 0, len(list))
 	for len(list) > 0 {
 		join := list[0]
 		if join.IsMAC() {

@@ -109,7 +109,7 @@ func (s *Set) Len() int { return s.count }
 
 // Joins returns the set in as few joins as prefixes allow.
 func (s *Set) Joins() []joins.Join {
-	var pieces []piece
+	pieces := make([]piece, 0, len(s.blocks))
 	for b, wants := range s.blocks {
 		for _, w := range wants {
 			pieces = append(pieces, piece{b, w})

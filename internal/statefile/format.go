@@ -45,12 +45,13 @@ func (h header) extended(lines []byte) header {
 
 func (h header) end() int64 { return int64(headerSize) + h.length }
 
-func encodeLines(leave, join []joins.Join) (lines []byte) {
+func encodeLines(leave, join []joins.Join) []byte {
+	lines := make([]byte, 0, (len(leave)+len(join))*len(leaveVerb+"239.255.255.255\n"))
 	for _, j := range leave {
-		lines = append(append(append(lines, leaveVerb...), j.String()...), '\n')
+		lines = append(j.AppendTo(append(lines, leaveVerb...)), '\n')
 	}
 	for _, j := range join {
-		lines = append(append(append(lines, joinVerb...), j.String()...), '\n')
+		lines = append(j.AppendTo(append(lines, joinVerb...)), '\n')
 	}
 	return lines
 }

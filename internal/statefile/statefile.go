@@ -7,6 +7,7 @@
 package statefile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -38,6 +39,8 @@ type File struct {
 	committed header
 	prepared  header
 	compacted int64 // the length after the last compaction
+	// Whether the journal, and the prepared change, have a leave.
+	holdsLeaves, preparedLeaves bool
 	// doubtful means that the disk may not hold committed, after a failed write.
 	doubtful  bool
 	discarded int
@@ -121,6 +124,7 @@ func (f *File) load() (set *joinset.Set, err error) {
 	if f.committed, set, err = decode(content); err != nil {
 		return nil, err
 	}
+	f.holdsLeaves = bytes.Contains(content, []byte(leaveVerb))
 	if f.discarded = len(content) - int(f.committed.end()); f.discarded > 0 {
 		err = f.file.Truncate(f.committed.end())
 	}
@@ -146,7 +150,7 @@ func (f *File) Prepare(leave, join []joins.Join) error {
 		f.Abort()
 		return f.failure(err)
 	}
-	f.prepared = f.committed.extended(lines)
+	f.prepared, f.preparedLeaves = f.committed.extended(lines), len(leave) > 0
 	return nil
 }
 
@@ -172,7 +176,7 @@ func (f *File) Commit() error {
 		f.Abort()
 		return f.failure(err)
 	}
-	f.committed = f.prepared
+	f.committed, f.holdsLeaves = f.prepared, f.holdsLeaves || f.preparedLeaves
 	return nil
 }
 
@@ -208,7 +212,8 @@ func (f *File) failure(err error) error {
 
 // Overgrown reports whether the journal has doubled since it was last
 // rewritten. To rewrite it then costs each change constant time on average.
-func (f *File) Overgrown() bool { return f.committed.length > 2*f.compacted+slack }
+// A journal of joins alone holds nothing that a rewrite would drop.
+func (f *File) Overgrown() bool { return f.holdsLeaves && f.committed.length > 2*f.compacted+slack }
 
 // Rewrite replaces the journal with one that holds just these joins.
 func (f *File) Rewrite(all []joins.Join) error {
@@ -235,7 +240,7 @@ func (f *File) Rewrite(all []joins.Join) error {
 	if f.file != nil {
 		f.file.Close()
 	}
-	f.file, f.committed, f.compacted, f.doubtful = file, h, h.length, false
+	f.file, f.committed, f.compacted, f.holdsLeaves, f.doubtful = file, h, h.length, false, false
 	return syncDir(filepath.Dir(f.path))
 }
 

@@ -173,6 +173,19 @@ func TestRewriteCompacts(t *testing.T) {
 	}
 }
 
+func TestOnlyAJournalWithLeavesIsOvergrown(t *testing.T) {
+	dir := t.TempDir()
+	f, one := open(t, dir), list(t, "239.1.1.1")
+	must(t, errors.Join(f.Prepare(nil, slices.Repeat(one, slack/8)), f.Commit()))
+	if f.Overgrown() {
+		t.Error("joins alone are overgrown")
+	}
+	must(t, errors.Join(f.Prepare(one, nil), f.Commit(), f.Close()))
+	if !open(t, dir).Overgrown() {
+		t.Error("the leave is forgotten at a restart")
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(released)[headerSize:], []byte("join 2"))
 	f.Fuzz(func(t *testing.T, lines, tail []byte) {
