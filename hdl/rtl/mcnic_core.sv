@@ -243,6 +243,7 @@ module mcnic_core #(
 
     wire passed_for_group, passed_for_mailbox, passed_query;
     wire [HANDLE_BITS-1:0] passed_handle;
+    wire [7:0] passed_tag;
 
     mcnic_frame_gate #(
         .BEAT_BITS(RX_USER_WIDTH + BYTES + DATA_WIDTH), .NOTE_BITS(3 + HANDLE_BITS + 8), .VERDICT_CLOCKS(HEADER_BEATS + 9)
@@ -251,12 +252,13 @@ module mcnic_core #(
         .in_beat({s_axis_rx_tuser, s_axis_rx_tkeep, s_axis_rx_tdata}),
         .in_last(s_axis_rx_tlast), .in_valid(s_axis_rx_tvalid), .in_ready(s_axis_rx_tready),
         .verdict_valid, .verdict_pass,
-        .verdict_note({verdict_for_group, verdict_for_mailbox, verdict_query, group_handle, group_tag & {8{verdict_for_group}}}),
+        .verdict_note({verdict_for_group, verdict_for_mailbox, verdict_query, group_handle, group_tag}),
         .out_beat({m_axis_rx_tuser, m_axis_rx_tkeep, m_axis_rx_tdata}),
-        .out_note({passed_for_group, passed_for_mailbox, passed_query, passed_handle, m_axis_rx_tdest}),
+        .out_note({passed_for_group, passed_for_mailbox, passed_query, passed_handle, passed_tag}),
         .out_last(m_axis_rx_tlast), .out_valid(m_axis_rx_tvalid), .out_ready(m_axis_rx_tready)
     );
 
+    assign m_axis_rx_tdest = passed_for_group ? passed_tag : 8'd0;
     assign count_rx_stall_cycles = s_axis_rx_tvalid && !s_axis_rx_tready;
 
     // What watches the passed frames.
@@ -288,7 +290,7 @@ module mcnic_core #(
             .done(group_counters_done), .rdata(group_counters_rdata), .refused(count_group_counter_refusals)
         );
     end else begin : without_group_counters
-        wire unused_counts = &{passed_for_group, passed_handle, passed_length, counters_clear};
+        wire unused_counts = &{passed_handle, passed_length, counters_clear};
         assign group_counters_done = group_counters_request;
         assign group_counters_rdata = 32'd0;
         assign count_group_counter_refusals = 1'b0;

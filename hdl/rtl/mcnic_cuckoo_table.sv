@@ -25,7 +25,7 @@ module mcnic_cuckoo_table #(
     input  wire [$clog2(SLOTS)-3:0]     clear_index,
     input  wire [16:0]                  slot,
     input  wire                         write,
-    input  wire [VALUE_BITS+KEY_BITS:0] write_entry,  // in the two clocks after `write`
+    input  wire [VALUE_BITS+KEY_BITS:0] write_entry,  // in the three clocks after `write`
     input  wire                         read,
     output reg  [VALUE_BITS+KEY_BITS:0] read_entry    // four clocks after `read`, and otherwise 0
 );
@@ -40,7 +40,7 @@ module mcnic_cuckoo_table #(
     mcnic_hash_index #(
         .INDEXES(WAYS), .INDEX_BITS(INDEX_BITS),
         .MASKS({32'hC4290E90, 32'h2C8531A0, 32'h91620D41, 32'h4A1C8B04})
-    ) hash (.clk, .fold, .indexes);
+    ) hash (.fold, .indexes);
 
     reg [INDEX_BITS-1:0] host_index_reg;
     reg clear_reg;

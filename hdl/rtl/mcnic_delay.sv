@@ -15,7 +15,7 @@ module mcnic_delay #(
 );
 
     for (genvar i = 0; i < CLOCKS; i = i + 1) begin : stage
-        reg [WIDTH-1:0] value_reg;
+        (* keep *) reg [WIDTH-1:0] value_reg;  // flip-flops, not shift-register LUTs: they are the cheaper here
         if (i == 0) begin : first
             always @(posedge clk) value_reg <= clear ? {WIDTH{1'b0}} : early;
         end else begin : later

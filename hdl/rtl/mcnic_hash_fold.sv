@@ -6,25 +6,32 @@
 
 `default_nettype none
 
-module mcnic_hash_fold (
-    input  wire         clk,
-    input  wire         ipv6,
-    input  wire [11:0]  vlan,
-    input  wire [119:0] group,
-    input  wire [127:0] source,
-    output reg  [31:0]  group_fold,
-    output reg  [31:0]  source_fold
+(* keep_hierarchy *)  // as in mcnic_hash_matrix
+module mcnic_hash_fold #(
+    parameter integer GROUP_BITS = 120,
+    parameter integer SOURCE_BITS = 128
+) (
+    input  wire                   clk,
+    input  wire                   ipv6,
+    input  wire [11:0]            vlan,
+    input  wire [GROUP_BITS-1:0]  group,
+    input  wire [SOURCE_BITS-1:0] source,
+    output reg  [31:0]            group_fold,
+    output reg  [31:0]            source_fold
 );
 
     function automatic [31:0] spread(input [31:0] word, input integer a, input integer b, input integer c);
         spread = (word << a | word >> 32 - a) ^ (word << b | word >> 32 - b) ^ (word << c | word >> 32 - c);
     endfunction
 
-    wire [31:0] group_part = spread(group[31:0], 0, 7, 19) ^ spread(group[63:32], 3, 14, 22)
-        ^ spread(group[95:64], 1, 10, 27) ^ spread({8'd0, group[119:96]}, 5, 17, 30)
+    wire [127:0] group_words = 128'(group);
+    wire [127:0] source_words = 128'(source);
+
+    wire [31:0] group_part = spread(group_words[31:0], 0, 7, 19) ^ spread(group_words[63:32], 3, 14, 22)
+        ^ spread(group_words[95:64], 1, 10, 27) ^ spread(group_words[127:96], 5, 17, 30)
         ^ spread({19'd0, ipv6, vlan}, 9, 20, 26);
-    wire [31:0] source_part = spread(source[31:0], 2, 13, 29) ^ spread(source[63:32], 6, 11, 24)
-        ^ spread(source[95:64], 8, 21, 31) ^ spread(source[127:96], 4, 16, 25);
+    wire [31:0] source_part = spread(source_words[31:0], 2, 13, 29) ^ spread(source_words[63:32], 6, 11, 24)
+        ^ spread(source_words[95:64], 8, 21, 31) ^ spread(source_words[127:96], 4, 16, 25);
 
     always @(posedge clk) begin
         group_fold <= group_part;

@@ -26,7 +26,7 @@ module mcnic_lookup #(
     output reg                    group_exclude,
     output reg  [7:0]             group_tag,
     output reg  [HANDLE_BITS-1:0] group_handle,
-    output reg                    source_listed,
+    output wire                   source_listed,
 
     input  wire                   clearing,
     input  wire [15:0]            clear_index,
@@ -37,7 +37,7 @@ module mcnic_lookup #(
     input  wire                   source_read,
 
     // An entry as the host sees it: {valid, handle, tag, exclude, ipv6, vlan, address}.
-    input  wire [166:0]           write_entry,  // in the two clocks after the write
+    input  wire [166:0]           write_entry,  // in the three clocks after the write
     output wire [166:0]           read_entry    // four clocks after the read, and otherwise 0
 );
 
@@ -52,9 +52,8 @@ module mcnic_lookup #(
     wire [SOURCE_BITS-1:0] source = key_source[SOURCE_BITS-1:0];
     wire [31:0] source_fold;
 
-    mcnic_hash_fold fold (
-        .clk, .ipv6(key_ipv6), .vlan(key_vlan), .group(120'(group)), .source(128'(source)),
-        .group_fold, .source_fold
+    mcnic_hash_fold #(.GROUP_BITS(GROUP_BITS), .SOURCE_BITS(SOURCE_BITS)) fold (
+        .clk, .ipv6(key_ipv6), .vlan(key_vlan), .group, .source, .group_fold, .source_fold
     );
 
     // Stages 2 to 5: read and compare.
@@ -112,7 +111,7 @@ module mcnic_lookup #(
 
     reg found_reg;
     reg [GROUP_VALUE_BITS-1:0] value_reg, value_next;
-    reg [5:0] source_hits_reg, same_handle;
+    reg [5:0] source_hits_reg, same_handle, listed_reg;
     reg [6*HANDLE_BITS-1:0] source_handles_reg;
 
     always @* begin
@@ -131,8 +130,10 @@ module mcnic_lookup #(
 
         group_found <= found_reg;
         {group_handle, group_tag, group_exclude} <= value_reg;
-        source_listed <= found_reg && |(source_hits_reg & same_handle);
+        listed_reg <= source_hits_reg & same_handle & {6{found_reg}};
     end
+
+    assign source_listed = |listed_reg;
 
 endmodule
 

@@ -51,9 +51,11 @@ module mcnic_mac_table #(
     for (genvar i = 0; i < SLOTS; i = i + 1) begin : entry
         localparam integer INDEX = i;
         reg [48:0] entry_reg;
+        reg load_reg;
 
         always @(posedge clk) begin
-            if (write_reg && index_reg == INDEX[INDEX_BITS-1:0]) entry_reg <= write_entry;
+            load_reg <= clearing || write && slot == INDEX[16:0];
+            if (load_reg) entry_reg <= write_entry;
             valid_reg[i] <= entry_reg[48];
         end
 

@@ -25,12 +25,12 @@ module mcnic_overflow_bitmap (
 
     wire [14:0] bit_index;
 
-    mcnic_hash_index #(.INDEXES(1), .INDEX_BITS(15), .MASKS(32'h53884624)) hash (.clk, .fold, .indexes(bit_index));
+    mcnic_hash_index #(.INDEXES(1), .INDEX_BITS(15), .MASKS(32'h53884624)) hash (.fold, .indexes(bit_index));
 
     wire [31:0] lookup_word, read_word;
     reg [31:0] write_word_reg;
     reg [9:0] host_index_reg;
-    reg [9:0] bit_in_word_reg;  // for two clocks
+    reg [14:0] bit_in_word_reg;  // for three clocks
     reg [2:0] request_reg;
     reg clear_reg, cleared_reg, write_reg;
 
@@ -40,8 +40,8 @@ module mcnic_overflow_bitmap (
     );
 
     always @(posedge clk) begin
-        bit_in_word_reg <= {bit_in_word_reg[4:0], bit_index[4:0]};
-        hit <= lookup_word[bit_in_word_reg[9:5]];
+        bit_in_word_reg <= {bit_in_word_reg[9:0], bit_index[4:0]};
+        hit <= lookup_word[bit_in_word_reg[14:10]];
 
         clear_reg <= clearing;
         write_reg <= request && write && !clearing;

@@ -143,13 +143,11 @@ module mcnic_regs #(
     // The address is decoded in the clock of the request, and used in the next.
     reg local_request_reg;
     reg local_write_reg;
-    reg in_registers_reg;
     reg [6:0] register_reg;
 
     always @(posedge clk) begin
         local_request_reg <= !rst && bus_request && !(in_counters || in_mac_table || in_overflow || in_rx_mailbox || in_group_table || in_source_table || in_group_counters);
         local_write_reg <= !rst && bus_request && bus_write && in_registers;
-        in_registers_reg <= in_registers;
         register_reg <= word[6:0];
         counters_request <= !rst && bus_request && in_counters;
         mac_table_request <= !rst && bus_request && in_mac_table;
@@ -285,155 +283,191 @@ module mcnic_regs #(
         end
     end
 
+    reg row_00_idle_reg;
+    reg [31:0] row_00_reg;
+
+    always @(posedge clk) begin
+        row_00_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h00);
+        row_00_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_00_reg <= 32'h4D430001;
+        if (register_reg[1:0] == 2'd1) row_00_reg <= 32'h01000000;
+        if (register_reg[1:0] == 2'd2) row_00_reg[31:0] <= block_next;
+        if (register_reg[1:0] == 2'd3) row_00_reg[31:0] <= bank_size;
+        if (row_00_idle_reg) row_00_reg <= 32'd0;
+    end
+
+    reg row_01_idle_reg;
+    reg [31:0] row_01_reg;
+
+    always @(posedge clk) begin
+        row_01_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h01);
+        row_01_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_01_reg[31:0] <= data_width;
+        if (register_reg[1:0] == 2'd1) row_01_reg[31:0] <= group_slots;
+        if (register_reg[1:0] == 2'd2) row_01_reg[31:0] <= source_slots;
+        if (register_reg[1:0] == 2'd3) row_01_reg[31:0] <= mac_slots;
+        if (row_01_idle_reg) row_01_reg <= 32'd0;
+    end
+
+    reg row_02_idle_reg;
+    reg [31:0] row_02_reg;
+
+    always @(posedge clk) begin
+        row_02_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h02);
+        row_02_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_02_reg[31:0] <= stash_slots;
+        if (register_reg[1:0] == 2'd1) row_02_reg[31:0] <= overflow_bits;
+        if (register_reg[1:0] == 2'd2) row_02_reg[0] <= features_ipv6;
+        if (register_reg[1:0] == 2'd2) row_02_reg[1] <= features_group_counters;
+        if (register_reg[1:0] == 2'd3) row_02_reg[31:0] <= clock_hz;
+        if (row_02_idle_reg) row_02_reg <= 32'd0;
+    end
+
+    reg row_04_idle_reg;
+    reg [31:0] row_04_reg;
+
+    always @(posedge clk) begin
+        row_04_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h04);
+        row_04_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_04_reg[31:0] <= scratch;
+        if (register_reg[1:0] == 2'd1) row_04_reg[31:0] <= owner;
+        if (register_reg[1:0] == 2'd2) row_04_reg[0] <= control_enable;
+        if (register_reg[1:0] == 2'd2) row_04_reg[1] <= control_promiscuous;
+        if (register_reg[1:0] == 2'd2) row_04_reg[2] <= control_all_multicast;
+        if (register_reg[1:0] == 2'd2) row_04_reg[3] <= control_strict;
+        if (register_reg[1:0] == 2'd2) row_04_reg[4] <= control_drop_own_source;
+        if (register_reg[1:0] == 2'd3) row_04_reg[0] <= status_clearing;
+        if (register_reg[1:0] == 2'd3) row_04_reg[1] <= status_watchdog_open;
+        if (register_reg[1:0] == 2'd3) row_04_reg[2] <= status_rx_pending;
+        if (register_reg[1:0] == 2'd3) row_04_reg[3] <= status_tx_busy;
+        if (row_04_idle_reg) row_04_reg <= 32'd0;
+    end
+
+    reg row_05_idle_reg;
+    reg [31:0] row_05_reg;
+
+    always @(posedge clk) begin
+        row_05_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h05);
+        row_05_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_05_reg[31:0] <= own_mac_low;
+        if (register_reg[1:0] == 2'd1) row_05_reg[15:0] <= own_mac_high;
+        if (register_reg[1:0] == 2'd2) row_05_reg[0] <= irq_enable_rx_pending;
+        if (register_reg[1:0] == 2'd2) row_05_reg[1] <= irq_enable_watchdog_open;
+        if (row_05_idle_reg) row_05_reg <= 32'd0;
+    end
+
+    reg row_06_idle_reg;
+    reg [31:0] row_06_reg;
+
+    always @(posedge clk) begin
+        row_06_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h06);
+        row_06_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_06_reg[23:0] <= watchdog_timeout;
+        if (register_reg[1:0] == 2'd2) row_06_reg[23:0] <= watchdog_elapsed;
+        if (row_06_idle_reg) row_06_reg <= 32'd0;
+    end
+
+    reg row_08_idle_reg;
+    reg [31:0] row_08_reg;
+
+    always @(posedge clk) begin
+        row_08_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h08);
+        row_08_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_08_reg[31:0] <= stage_address0;
+        if (register_reg[1:0] == 2'd1) row_08_reg[31:0] <= stage_address1;
+        if (register_reg[1:0] == 2'd2) row_08_reg[31:0] <= stage_address2;
+        if (register_reg[1:0] == 2'd3) row_08_reg[31:0] <= stage_address3;
+        if (row_08_idle_reg) row_08_reg <= 32'd0;
+    end
+
+    reg row_09_idle_reg;
+    reg [31:0] row_09_reg;
+
+    always @(posedge clk) begin
+        row_09_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h09);
+        row_09_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_09_reg[11:0] <= stage_info_vlan;
+        if (register_reg[1:0] == 2'd0) row_09_reg[12] <= stage_info_ipv6;
+        if (register_reg[1:0] == 2'd0) row_09_reg[13] <= stage_info_exclude;
+        if (register_reg[1:0] == 2'd0) row_09_reg[23:16] <= stage_info_tag;
+        if (register_reg[1:0] == 2'd1) row_09_reg[15:0] <= stage_handle;
+        if (register_reg[1:0] == 2'd3) row_09_reg[31:0] <= table_epoch;
+        if (row_09_idle_reg) row_09_reg <= 32'd0;
+    end
+
+    reg row_0A_idle_reg;
+    reg [31:0] row_0A_reg;
+
+    always @(posedge clk) begin
+        row_0A_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h0A);
+        row_0A_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_0A_reg[31:0] <= probe_group0;
+        if (register_reg[1:0] == 2'd1) row_0A_reg[31:0] <= probe_group1;
+        if (register_reg[1:0] == 2'd2) row_0A_reg[31:0] <= probe_group2;
+        if (register_reg[1:0] == 2'd3) row_0A_reg[31:0] <= probe_group3;
+        if (row_0A_idle_reg) row_0A_reg <= 32'd0;
+    end
+
+    reg row_0B_idle_reg;
+    reg [31:0] row_0B_reg;
+
+    always @(posedge clk) begin
+        row_0B_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h0B);
+        row_0B_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_0B_reg[31:0] <= probe_source0;
+        if (register_reg[1:0] == 2'd1) row_0B_reg[31:0] <= probe_source1;
+        if (register_reg[1:0] == 2'd2) row_0B_reg[31:0] <= probe_source2;
+        if (register_reg[1:0] == 2'd3) row_0B_reg[31:0] <= probe_source3;
+        if (row_0B_idle_reg) row_0B_reg <= 32'd0;
+    end
+
+    reg row_0C_idle_reg;
+    reg [31:0] row_0C_reg;
+
+    always @(posedge clk) begin
+        row_0C_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h0C);
+        row_0C_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_0C_reg[11:0] <= probe_info_vlan;
+        if (register_reg[1:0] == 2'd0) row_0C_reg[12] <= probe_info_ipv6;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[0] <= probe_result_group_found;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[1] <= probe_result_exclude;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[2] <= probe_result_source_listed;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[3] <= probe_result_overflow;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[23:16] <= probe_result_tag;
+        if (register_reg[1:0] == 2'd2) row_0C_reg[31] <= probe_result_busy;
+        if (register_reg[1:0] == 2'd3) row_0C_reg[15:0] <= probe_handle;
+        if (row_0C_idle_reg) row_0C_reg <= 32'd0;
+    end
+
+    reg row_10_idle_reg;
+    reg [31:0] row_10_reg;
+
+    always @(posedge clk) begin
+        row_10_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h10);
+        row_10_reg <= 32'd0;
+        if (register_reg[1:0] == 2'd0) row_10_reg[14:0] <= rx_mailbox_status_length;
+        if (register_reg[1:0] == 2'd0) row_10_reg[31] <= rx_mailbox_status_valid;
+        if (row_10_idle_reg) row_10_reg <= 32'd0;
+    end
+
     reg local_done_reg;
-    reg [31:0] local_rdata_reg;
 
     always @(posedge clk) begin
         local_done_reg <= !rst && local_request_reg;
-        local_rdata_reg <= 32'd0;
-        if (local_request_reg && in_registers_reg) begin
-            case (register_reg)
-                7'h00: local_rdata_reg <= 32'h4D430001;
-                7'h01: local_rdata_reg <= 32'h01000000;
-                7'h02: begin
-                    local_rdata_reg[31:0] <= block_next;
-                end
-                7'h03: begin
-                    local_rdata_reg[31:0] <= bank_size;
-                end
-                7'h04: begin
-                    local_rdata_reg[31:0] <= data_width;
-                end
-                7'h05: begin
-                    local_rdata_reg[31:0] <= group_slots;
-                end
-                7'h06: begin
-                    local_rdata_reg[31:0] <= source_slots;
-                end
-                7'h07: begin
-                    local_rdata_reg[31:0] <= mac_slots;
-                end
-                7'h08: begin
-                    local_rdata_reg[31:0] <= stash_slots;
-                end
-                7'h09: begin
-                    local_rdata_reg[31:0] <= overflow_bits;
-                end
-                7'h0A: begin
-                    local_rdata_reg[0] <= features_ipv6;
-                    local_rdata_reg[1] <= features_group_counters;
-                end
-                7'h0B: begin
-                    local_rdata_reg[31:0] <= clock_hz;
-                end
-                7'h10: begin
-                    local_rdata_reg[31:0] <= scratch;
-                end
-                7'h11: begin
-                    local_rdata_reg[31:0] <= owner;
-                end
-                7'h12: begin
-                    local_rdata_reg[0] <= control_enable;
-                    local_rdata_reg[1] <= control_promiscuous;
-                    local_rdata_reg[2] <= control_all_multicast;
-                    local_rdata_reg[3] <= control_strict;
-                    local_rdata_reg[4] <= control_drop_own_source;
-                end
-                7'h13: begin
-                    local_rdata_reg[0] <= status_clearing;
-                    local_rdata_reg[1] <= status_watchdog_open;
-                    local_rdata_reg[2] <= status_rx_pending;
-                    local_rdata_reg[3] <= status_tx_busy;
-                end
-                7'h14: begin
-                    local_rdata_reg[31:0] <= own_mac_low;
-                end
-                7'h15: begin
-                    local_rdata_reg[15:0] <= own_mac_high;
-                end
-                7'h16: begin
-                    local_rdata_reg[0] <= irq_enable_rx_pending;
-                    local_rdata_reg[1] <= irq_enable_watchdog_open;
-                end
-                7'h18: begin
-                    local_rdata_reg[23:0] <= watchdog_timeout;
-                end
-                7'h1A: begin
-                    local_rdata_reg[23:0] <= watchdog_elapsed;
-                end
-                7'h20: begin
-                    local_rdata_reg[31:0] <= stage_address0;
-                end
-                7'h21: begin
-                    local_rdata_reg[31:0] <= stage_address1;
-                end
-                7'h22: begin
-                    local_rdata_reg[31:0] <= stage_address2;
-                end
-                7'h23: begin
-                    local_rdata_reg[31:0] <= stage_address3;
-                end
-                7'h24: begin
-                    local_rdata_reg[11:0] <= stage_info_vlan;
-                    local_rdata_reg[12] <= stage_info_ipv6;
-                    local_rdata_reg[13] <= stage_info_exclude;
-                    local_rdata_reg[23:16] <= stage_info_tag;
-                end
-                7'h25: begin
-                    local_rdata_reg[15:0] <= stage_handle;
-                end
-                7'h27: begin
-                    local_rdata_reg[31:0] <= table_epoch;
-                end
-                7'h28: begin
-                    local_rdata_reg[31:0] <= probe_group0;
-                end
-                7'h29: begin
-                    local_rdata_reg[31:0] <= probe_group1;
-                end
-                7'h2A: begin
-                    local_rdata_reg[31:0] <= probe_group2;
-                end
-                7'h2B: begin
-                    local_rdata_reg[31:0] <= probe_group3;
-                end
-                7'h2C: begin
-                    local_rdata_reg[31:0] <= probe_source0;
-                end
-                7'h2D: begin
-                    local_rdata_reg[31:0] <= probe_source1;
-                end
-                7'h2E: begin
-                    local_rdata_reg[31:0] <= probe_source2;
-                end
-                7'h2F: begin
-                    local_rdata_reg[31:0] <= probe_source3;
-                end
-                7'h30: begin
-                    local_rdata_reg[11:0] <= probe_info_vlan;
-                    local_rdata_reg[12] <= probe_info_ipv6;
-                end
-                7'h32: begin
-                    local_rdata_reg[0] <= probe_result_group_found;
-                    local_rdata_reg[1] <= probe_result_exclude;
-                    local_rdata_reg[2] <= probe_result_source_listed;
-                    local_rdata_reg[3] <= probe_result_overflow;
-                    local_rdata_reg[23:16] <= probe_result_tag;
-                    local_rdata_reg[31] <= probe_result_busy;
-                end
-                7'h33: begin
-                    local_rdata_reg[15:0] <= probe_handle;
-                end
-                7'h40: begin
-                    local_rdata_reg[14:0] <= rx_mailbox_status_length;
-                    local_rdata_reg[31] <= rx_mailbox_status_valid;
-                end
-                default: ;
-            endcase
-        end
-
         bus_done <= !rst && (local_done_reg || counters_done || mac_table_done || overflow_done || rx_mailbox_done || group_table_done || source_table_done || group_counters_done);
-        bus_rdata <= local_rdata_reg
+        bus_rdata <= 32'd0
+            | row_00_reg
+            | row_01_reg
+            | row_02_reg
+            | row_04_reg
+            | row_05_reg
+            | row_06_reg
+            | row_08_reg
+            | row_09_reg
+            | row_0A_reg
+            | row_0B_reg
+            | row_0C_reg
+            | row_10_reg
             | {32{counters_done}} & counters_rdata
             | {32{mac_table_done}} & mac_table_rdata
             | {32{overflow_done}} & overflow_rdata

@@ -85,7 +85,7 @@ module mcnic_rx_mailbox #(
         if (valid_reg) overflowed_reg <= !fits && !last_reg;
         if (keep) start_reg <= whole_rows(write_next);
         if (frame_ends) write_reg <= keep ? whole_rows(write_next) : start_reg;
-        else if (valid_reg && fits) write_reg <= write_next;
+        else if (valid_reg && !overflowed_reg) write_reg <= write_next;
         if (keep != popped_reg) frames_reg <= popped_reg ? frames_reg - 1'b1 : frames_reg + 1'b1;
 
         kept <= keep;

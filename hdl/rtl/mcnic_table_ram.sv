@@ -15,29 +15,40 @@ module mcnic_table_ram #(
     input  wire                  clk,
 
     input  wire [INDEX_BITS-1:0] lookup_index,
-    output reg  [WIDTH-1:0]      lookup_word,  // two clocks later
+    output reg  [WIDTH-1:0]      lookup_word,  // three clocks later
 
     input  wire [INDEX_BITS-1:0] host_index,
     input  wire                  clear,        // writes at once, spoiling a lookup that it meets
-    input  wire                  write,        // the index and the word must hold for another clock
+    input  wire                  write,        // the index and the word must hold for two more clocks
     input  wire [WIDTH-1:0]      write_word,
     input  wire                  read,
     output reg  [WIDTH-1:0]      read_word     // one clock later, and too slow to feed logic
 );
 
+    localparam integer PAIRS = (INDEX_BITS + 1) / 2;
+
     reg [WIDTH-1:0] memory[0:(1<<INDEX_BITS)-1];
     reg [WIDTH-1:0] lookup_port_reg;
-    reg put_off_reg, lookup_good_reg;
+    reg [INDEX_BITS-1:0] index_reg;
+    reg write_reg, put_off_reg, lookup_good_reg;
 
-    wire same_word = lookup_index == host_index;
-    wire writes = clear || put_off_reg || write && !same_word;
+    // The comparison starts a clock early, as the write enable has far to go.
+    wire [2*PAIRS-1:0] different_bits = (2 * PAIRS)'(lookup_index) ^ (2 * PAIRS)'(host_index);
+    reg [PAIRS-1:0] different_reg;
+    wire same_word = different_reg == 0;
+    wire writes = clear || put_off_reg || write_reg && !same_word;
 
     always @(posedge clk) begin
-        put_off_reg <= write && same_word;
+        index_reg <= lookup_index;
+        different_reg <= different_bits[0+:PAIRS] | different_bits[PAIRS+:PAIRS];
+        write_reg <= write;
+        put_off_reg <= write_reg && same_word;
+
         if (writes) memory[host_index] <= write_word;
         else if (read) read_word <= memory[host_index];
 
-        lookup_port_reg <= writes && same_word ? {WIDTH{1'bx}} : memory[lookup_index];
+        // The x tells synthesis, and shows the proofs, that nothing relies on this case.
+        lookup_port_reg <= writes && index_reg == host_index ? {WIDTH{1'bx}} : memory[index_reg];
         lookup_good_reg <= !(put_off_reg && same_word);
         if (lookup_good_reg) lookup_word <= lookup_port_reg;
     end

@@ -17,7 +17,7 @@ module mcnic_tx_mailbox #(
     input  wire [31:0]             word,
     output wire                    busy,
 
-    output wire [DATA_WIDTH-1:0]   out_data,
+    output reg  [DATA_WIDTH-1:0]   out_data,
     output reg  [DATA_WIDTH/8-1:0] out_keep,
     output reg                     out_last,
     output reg                     out_valid,
@@ -37,12 +37,13 @@ module mcnic_tx_mailbox #(
     reg [10:0] last_byte_reg;
     reg [8:0] fill_reg;  // in words
     reg [10:0] send_reg;  // in bytes
-    reg last_word_reg;
+    reg last_word_reg, short_reg;
 
     (* no_rw_check *)  // It is filled before it is sent.
     reg [ROW_BYTES*8-1:0] buffer[0:MAX_BYTES/ROW_BYTES-1];
     reg [ROW_BYTES*8-1:0] row_reg;
     reg [ROW_SHIFT-1:0] byte_in_row_reg;
+    reg row_valid_reg, row_last_reg;
     reg store_reg;
     reg [10:0] store_at_reg;
     reg [31:0] store_word_reg;
@@ -51,11 +52,11 @@ module mcnic_tx_mailbox #(
     wire out_free = !out_valid || out_ready;
     wire last_beat = (send_reg | BEAT_MASK[10:0]) == (last_byte_reg | BEAT_MASK[10:0]);
 
-    assign busy = state_reg == PADDING || state_reg == SENDING || out_valid;
-    assign out_data = DATA_WIDTH'(row_reg >> {byte_in_row_reg & ~BEAT_MASK[ROW_SHIFT-1:0], 3'd0});
+    assign busy = state_reg == PADDING || state_reg == SENDING || row_valid_reg || out_valid;
 
     always @(posedge clk) begin
         last_word_reg <= fill_reg == last_byte_reg[10:2];
+        short_reg <= last_byte_reg <= LAST_BYTE_OF_SHORTEST;
         store_reg <= 1'b0;
         store_at_reg <= {fill_reg, 2'd0};
         store_word_reg <= state_reg == FILLING ? word & word_mask : 32'd0;
@@ -65,7 +66,17 @@ module mcnic_tx_mailbox #(
             end
         end
 
-        if (out_free) out_valid <= 1'b0;
+        if (out_free) begin
+            row_reg <= buffer[send_reg[10:ROW_SHIFT]];
+            byte_in_row_reg <= send_reg[ROW_SHIFT-1:0];
+            row_last_reg <= last_beat;
+            row_valid_reg <= state_reg == SENDING;
+
+            out_data <= DATA_WIDTH'(row_reg >> {byte_in_row_reg & ~BEAT_MASK[ROW_SHIFT-1:0], 3'd0});
+            out_keep <= row_last_reg ? {BYTES{1'b1}} >> (~last_byte_reg & BEAT_MASK[10:0]) : {BYTES{1'b1}};
+            out_last <= row_last_reg;
+            out_valid <= row_valid_reg;
+        end
 
         case (state_reg)
             FILLING: if (word_strobe) begin
@@ -73,20 +84,15 @@ module mcnic_tx_mailbox #(
                 fill_reg <= fill_reg + 1'b1;
                 if (last_word_reg) state_reg <= PADDING;
             end
-            PADDING: if (last_byte_reg <= LAST_BYTE_OF_SHORTEST && fill_reg[3:0] != 4'd15) begin
+            PADDING: if (short_reg && fill_reg[3:0] != 4'd15) begin
                 store_reg <= 1'b1;
                 fill_reg <= fill_reg + 1'b1;
             end else begin
-                if (last_byte_reg <= LAST_BYTE_OF_SHORTEST) last_byte_reg <= LAST_BYTE_OF_SHORTEST;
+                if (short_reg) last_byte_reg <= LAST_BYTE_OF_SHORTEST;
                 send_reg <= 11'd0;
                 state_reg <= SENDING;
             end
             SENDING: if (out_free) begin
-                row_reg <= buffer[send_reg[10:ROW_SHIFT]];
-                byte_in_row_reg <= send_reg[ROW_SHIFT-1:0];
-                out_keep <= last_beat ? {BYTES{1'b1}} >> (~last_byte_reg & BEAT_MASK[10:0]) : {BYTES{1'b1}};
-                out_last <= last_beat;
-                out_valid <= 1'b1;
                 send_reg <= send_reg + BYTES[10:0];
                 if (last_beat) state_reg <= IDLE;
             end
@@ -101,6 +107,7 @@ module mcnic_tx_mailbox #(
 
         if (rst) begin
             state_reg <= IDLE;
+            row_valid_reg <= 1'b0;
             out_valid <= 1'b0;
         end
     end

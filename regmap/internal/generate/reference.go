@@ -17,6 +17,7 @@ This is version %d.%d of the register map of ` + "`mcnic_core`" + `. Go programs
 - An address that is not listed reads 0 and ignores writes. So do bits that are not listed.
 - ` + "`rw`" + ` registers are 0 after reset. ` + "`wo`" + ` registers are commands, and read 0.
 - The core takes %d banks of BANK_SIZE bytes, 1 MiB in all with the default tables. The registers are in bank 0.
+  It ignores address bits above its banks.
 `
 
 // reference generates the manual's page.

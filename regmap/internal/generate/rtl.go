@@ -140,11 +140,11 @@ func rtlDecode(t *text) {
 		selects = append(selects, name)
 	}
 	t.linef("\n    // The address is decoded in the clock of the request, and used in the next.")
-	t.linef("    reg local_request_reg;\n    reg local_write_reg;\n    reg in_registers_reg;\n    reg [6:0] register_reg;")
+	t.linef("    reg local_request_reg;\n    reg local_write_reg;\n    reg [6:0] register_reg;")
 	t.linef("\n    always @(posedge clk) begin")
 	t.linef("        local_request_reg <= !rst && bus_request && !(%s);", strings.Join(selects, " || "))
 	t.linef("        local_write_reg <= !rst && bus_request && bus_write && in_registers;")
-	t.linef("        in_registers_reg <= in_registers;\n        register_reg <= word[6:0];")
+	t.linef("        register_reg <= word[6:0];")
 	for _, w := range regmap.Windows() {
 		t.linef("        %[1]s_request <= !rst && bus_request && in_%[1]s;", strings.ToLower(w.Name))
 	}
@@ -175,32 +175,52 @@ func rtlStorage(t *text) {
 	t.linef("\n    always @(posedge clk) begin\n%s\n        if (rst) begin\n%s        end\n    end", writes.String(), resets.String())
 }
 
+// rtlRead selects a register in two steps, which keeps the multiplexer small:
+// one of four within each row, and then an OR of rows that are zero unless addressed.
 func rtlRead(t *text) {
-	t.linef("\n    reg local_done_reg;\n    reg [31:0] local_rdata_reg;\n\n    always @(posedge clk) begin")
-	t.linef("        local_done_reg <= !rst && local_request_reg;\n        local_rdata_reg <= 32'd0;")
-	t.linef("        if (local_request_reg && in_registers_reg) begin\n            case (register_reg)")
-	for _, r := range regmap.Registers() {
-		if r.Access == regmap.WriteOnly {
-			continue
+	done, rdata := "local_done_reg", "32'd0"
+	for _, row := range readableRows() {
+		number := row[0].Offset / 16
+		name := fmt.Sprintf("row_%02X", number)
+		rdata += fmt.Sprintf("\n            | %s_reg", name)
+		t.linef("\n    reg %[1]s_idle_reg;\n    reg [31:0] %[1]s_reg;\n\n    always @(posedge clk) begin", name)
+		t.linef("        %s_idle_reg <= !(bus_request && in_registers && word[6:2] == 5'h%02X);", name, number)
+		t.linef("        %s_reg <= 32'd0;", name)
+		for _, r := range row {
+			selected := fmt.Sprintf("if (register_reg[1:0] == 2'd%d) %s_reg", r.Offset/4%4, name)
+			if value, fixed := fixedValues[r.Name]; fixed {
+				t.linef("        %s <= 32'h%08X;", selected, value)
+				continue
+			}
+			for _, s := range signalsOf(r) {
+				t.linef("        %s[%s] <= %s;", selected, bitRange(s.field), s.name)
+			}
 		}
-		if value, fixed := fixedValues[r.Name]; fixed {
-			t.linef("                7'h%02X: local_rdata_reg <= 32'h%08X;", r.Offset/4, value)
-			continue
-		}
-		t.linef("                7'h%02X: begin", r.Offset/4)
-		for _, s := range signalsOf(r) {
-			t.linef("                    local_rdata_reg[%s] <= %s;", bitRange(s.field), s.name)
-		}
-		t.linef("                end")
+		t.linef("        if (%[1]s_idle_reg) %[1]s_reg <= 32'd0;\n    end", name)
 	}
-	t.linef("                default: ;\n            endcase\n        end\n")
-	done, rdata := "local_done_reg", "local_rdata_reg"
 	for _, w := range regmap.Windows() {
 		name := strings.ToLower(w.Name)
 		done += fmt.Sprintf(" || %s_done", name)
 		rdata += fmt.Sprintf("\n            | {32{%[1]s_done}} & %[1]s_rdata", name)
 	}
+	t.linef("\n    reg local_done_reg;\n\n    always @(posedge clk) begin")
+	t.linef("        local_done_reg <= !rst && local_request_reg;")
 	t.linef("        bus_done <= !rst && (%s);\n        bus_rdata <= %s;\n    end", done, rdata)
+}
+
+// readableRows groups the registers that can be read by their 16 bytes of address.
+func readableRows() [][]regmap.Register {
+	var rows [][]regmap.Register
+	for _, r := range regmap.Registers() {
+		if r.Access == regmap.WriteOnly {
+			continue
+		}
+		if len(rows) == 0 || rows[len(rows)-1][0].Offset/16 != r.Offset/16 {
+			rows = append(rows, nil)
+		}
+		rows[len(rows)-1] = append(rows[len(rows)-1], r)
+	}
+	return rows
 }
 
 func rtlCounters(t *text) {
