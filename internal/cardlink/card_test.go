@@ -308,3 +308,18 @@ func TestReleaseOpensTheFilterForGood(t *testing.T) {
 	b.join("239.1.1.1")
 	b.Passes("239.9.9.9")
 }
+
+func TestOnlyAKilledOwnerIsWaitedFor(t *testing.T) {
+	const layout = "Name:\tmcnic\nState:\t%s\nThreads:\t%d\nSigPnd:\t0000000000000000\nShdPnd:\t%016x\n"
+	for status, want := range map[string]bool{
+		fmt.Sprintf(layout, "S (sleeping)", 7, 0):     false,
+		fmt.Sprintf(layout, "T (stopped)", 7, 0x4000): false,
+		fmt.Sprintf(layout, "R (running)", 7, 0x100):  true,
+		fmt.Sprintf(layout, "Z (zombie)", 2, 0x100):   true,
+		fmt.Sprintf(layout, "Z (zombie)", 1, 0x100):   false,
+	} {
+		if got := isDying(status); got != want {
+			t.Errorf("%q: dying is %v", status, got)
+		}
+	}
+}

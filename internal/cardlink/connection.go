@@ -2,6 +2,7 @@ package cardlink
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -21,7 +22,15 @@ type Connection struct {
 // second owner is told, and netdev, if not empty, chooses the card's port.
 func Connect(spec device.Spec, netdev, who string) (*Connection, error) {
 	c := &Connection{spec: spec, netdev: netdev, who: who}
-	return c, c.reopen()
+	err := c.reopen()
+	if busy, ok := errors.AsType[*device.BusyError](err); ok {
+		awaitKilled(busy.Owner.PID)
+		err = c.reopen()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
 }
 
 // reopen keeps the old device, and with it the lock, until there is a new one.

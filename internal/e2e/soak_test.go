@@ -13,8 +13,8 @@ import (
 
 	"example.com/mcnic/internal/cardlink/cardtest"
 	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/cosim"
 	"example.com/mcnic/internal/testenv"
-	"example.com/mcnic/sim/verilator"
 )
 
 var soak = flag.Duration("soak", 0, "how long TestChurnLeaksNothing runs")
@@ -36,7 +36,7 @@ func (p *process) descriptors() int {
 
 // churn uses groups that no earlier round has, so that anything kept of them adds up.
 func (s *site) churn(round int) {
-	others := fmt.Sprintf("ff15::%x:0/116 vlan %d tag %d", round%0x10000, round%3, round%256)
+	others := fmt.Sprintf("ff15::%x:0/119 vlan %d tag %d", round%0x10000, round%3, round%256)
 	s.mcnic("join", others, fmt.Sprintf("10.0.%d.%d@232.1.1.1", round/250%256, 1+round%250))
 	program, err := control.Dial(s.t.Context(), s.socket)
 	s.must(err)
@@ -58,7 +58,7 @@ func TestChurnLeaksNothing(t *testing.T) {
 	if *soak == 0 {
 		t.Skip("'make soak' runs this test")
 	}
-	s := newSite(t, stoppedTime(verilator.Config{}))
+	s := newSite(t, stoppedTime(cosim.Small()))
 	daemon := s.start()
 	s.mcnic("join", "239.1.0.0/24")
 	client, err := control.Dial(t.Context(), s.socket)
