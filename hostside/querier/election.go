@@ -52,7 +52,7 @@ func (q *Querier) setElection(e election) {
 		f.wake()
 	}
 	// Forged queries from ever lower addresses must not fill the log.
-	if e.Role == Leader || e.Role == Follower && (old.Role != Follower || q.warnings.replaced.allow(q.now())) {
+	if e.Role == Leader || e.Role == Follower && (old.Role != Follower || q.warnings.replaced.Allow(q.now())) {
 		q.log.Info("querier elected", "querier", e.Addr, "ours", e.Role == Leader)
 	}
 }

@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -194,7 +195,7 @@ func (q *Querier) readLink() {
 }
 
 func (q *Querier) arm(now time.Duration) {
-	next := earliest(q.election.queryAt, q.election.otherUntil, q.table.next())
+	next := timers.Earliest(q.election.queryAt, q.election.otherUntil, q.table.next())
 	switch {
 	case next == q.firesAt:
 	case next == 0:
@@ -225,14 +226,3 @@ func (q *Querier) runTimers(now time.Duration) {
 
 // expired reports whether a timer is running and has run out.
 func expired(timer, now time.Duration) bool { return timer != 0 && timer <= now }
-
-// earliest returns the first of the timers that are running, or zero.
-func earliest(timers ...time.Duration) time.Duration {
-	var first time.Duration
-	for _, t := range timers {
-		if t != 0 && (first == 0 || t < first) {
-			first = t
-		}
-	}
-	return first
-}

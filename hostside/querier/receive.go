@@ -8,6 +8,7 @@ import (
 
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/hostside/internal/filter"
+	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -191,29 +192,18 @@ func (q *Querier) noteReporter(now time.Duration, g *group, m *wire.Message, r w
 	}
 }
 
-// A warning is logged at most once a minute (RFC 2236 §4).
-type warning struct{ quietUntil time.Duration }
-
-func (w *warning) allow(now time.Duration) bool {
-	if now < w.quietUntil {
-		return false
-	}
-	w.quietUntil = now + time.Minute
-	return true
-}
-
-type warnings struct{ version, full, replaced warning }
+type warnings struct{ version, full, replaced timers.Warning }
 
 func (q *Querier) warnOfVersion(now time.Duration, m *wire.Message) {
 	q.counters.VersionMismatches++
-	if q.warnings.version.allow(now) {
+	if q.warnings.version.Allow(now) {
 		q.log.Warn("another querier speaks another version; set every querier on the network to the oldest",
 			"querier", m.Src, "its_version", m.Version.String())
 	}
 }
 
 func (q *Querier) warnOfFullTable(now time.Duration) {
-	if q.warnings.full.allow(now) {
+	if q.warnings.full.Allow(now) {
 		q.log.Warn("the querier's table is full, so some listeners are not listed; look for forged reports, or raise its limits",
 			"groups", len(q.table.timers), "sources", q.table.sources, "last_reporter", q.received.Src)
 	}

@@ -84,7 +84,7 @@ func (q *Querier) apply(now time.Duration, g *group, r wire.Record) (changed boo
 // mergeSources returns the group's new sources, in a list that is valid until the
 // next call, and whether that changes the list of its filter.
 func (q *Querier) mergeSources(now time.Duration, g *group, named []netip.Addr, rule rule, until time.Duration) (merged []source, changed bool) {
-	timers := [...]time.Duration{membershipInterval: until, groupTimer: g.excludeUntil}
+	initial := [...]time.Duration{membershipInterval: until, groupTimer: g.excludeUntil}
 	room := min(maxGroupSources, q.table.maxSources-q.table.sources+int(g.counted)) - g.countKept(named, rule)
 	merged, old := q.merged[:0], g.sources
 	keepOthers := func(others []source) {
@@ -109,7 +109,7 @@ func (q *Querier) mergeSources(now time.Duration, g *group, named []netip.Addr, 
 			q.counters.RefusedSources++
 			q.warnOfFullTable(now)
 		default:
-			s := source{addr: addr.As16(), until: timers[rule.add]}
+			s := source{addr: addr.As16(), until: initial[rule.add]}
 			merged, changed, room = append(merged, s), changed || g.lists(s), room-1
 		}
 	}

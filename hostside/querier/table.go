@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"example.com/mcnic/hostside/internal/timers"
 )
 
 // A group is a record of RFC 3376 §6.2. INCLUDE with no sources is not kept.
@@ -82,9 +84,9 @@ func (g *group) lowerTimers(sources []netip.Addr, to time.Duration) {
 }
 
 func (g *group) firstTimer() time.Duration {
-	first := earliest(g.excludeUntil, g.startAt, g.repeatAt)
+	first := timers.Earliest(g.excludeUntil, g.startAt, g.repeatAt)
 	for i := range g.sources {
-		first = earliest(first, g.sources[i].until)
+		first = timers.Earliest(first, g.sources[i].until)
 	}
 	return first
 }

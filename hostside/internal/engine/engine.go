@@ -15,6 +15,7 @@ import (
 	"net/netip"
 	"time"
 
+	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -76,7 +77,7 @@ type Engine struct {
 	queryInterval time.Duration
 	ssmGroups     int // source-specific groups that we report
 
-	ssmWarning, sourceWarning warning
+	ssmWarning, sourceWarning timers.Warning
 
 	changes  queue // groups with a state change to send now
 	repeats  queue // groups with one to send again at repeatAt
@@ -211,22 +212,11 @@ func (e *Engine) Next(now time.Duration) time.Duration {
 	if e.changes.len() > 0 || e.hurried && e.repeats.len() > 0 {
 		return now
 	}
-	next := earliest(e.repeatAt, e.olderUntil[e.version], e.timers.next(), e.general.next())
+	next := timers.Earliest(e.repeatAt, e.olderUntil[e.version], e.timers.next(), e.general.next())
 	if next == 0 {
 		return 0
 	}
 	return max(next, now)
-}
-
-// earliest returns the least time that is not "never".
-func earliest(times ...time.Duration) time.Duration {
-	var first time.Duration
-	for _, t := range times {
-		if t != 0 && (first == 0 || t < first) {
-			first = t
-		}
-	}
-	return first
 }
 
 // burst is about how many packets one Poll makes for each cause.

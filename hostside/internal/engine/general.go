@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -39,9 +40,9 @@ func (g *general) cancel() { *g = general{paidUntil: g.paidUntil} }
 
 func (g *general) next() time.Duration {
 	if g.sweep.nextAt != 0 {
-		return earliest(g.deferredAt, g.sweep.nextAt)
+		return timers.Earliest(g.deferredAt, g.sweep.nextAt)
 	}
-	return earliest(g.deferredAt, g.startAt)
+	return timers.Earliest(g.deferredAt, g.startAt)
 }
 
 // answersBy reports whether a pending answer covers every group by then.
@@ -83,7 +84,7 @@ func (e *Engine) scheduleGeneralAnswer(now, window time.Duration) {
 	if len(e.all) > smallAnswer {
 		start, finish = now+e.randomDelay(window/4), now+window*3/4
 	}
-	g.startAt, g.finishBy = earliest(g.startAt, start), earliest(g.finishBy, finish)
+	g.startAt, g.finishBy = timers.Earliest(g.startAt, start), timers.Earliest(g.finishBy, finish)
 	if s := &g.sweep; s.nextAt != 0 {
 		// The answer under way has passed some groups, so it makes way for a new one.
 		s.finishBy = min(s.finishBy, g.startAt)

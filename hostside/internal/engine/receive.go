@@ -26,7 +26,7 @@ func (e *Engine) Receive(now time.Duration, m *wire.Message, packet []byte) wire
 // query that the interface itself sends.
 func (e *Engine) Handle(now time.Duration, m *wire.Message, own bool) wire.Reason {
 	if reason := m.CheckHeader(e.cfg.Strict); reason != wire.OK {
-		if reason == wire.BadSource && m.Kind == wire.Query && e.sourceWarning.allow(now) {
+		if reason == wire.BadSource && m.Kind == wire.Query && e.sourceWarning.Allow(now) {
 			e.cfg.Log.Warn("ignoring queries from an invalid source; an MLD querier needs a link-local address",
 				"querier", m.Src, "version", m.Version.String())
 		}

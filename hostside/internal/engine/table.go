@@ -123,18 +123,23 @@ func (g *Group) MergedWith(owner *Owner, f *filter.Filter) *filter.Filter {
 // A table finds groups by address and by owner. Its lists are dense, and each
 // group knows its places in them, so adding and removing take constant time.
 type table struct {
-	byAddr map[[16]byte]*Group
+	places places
 	all    []*Group
 	owned  map[*Owner][]*Group
 	held   int // groups with an owner
 }
 
 func newTable() table {
-	return table{byAddr: map[[16]byte]*Group{}, owned: map[*Owner][]*Group{}}
+	return table{places: newPlaces(), owned: map[*Owner][]*Group{}}
 }
 
 // Lookup returns a group's entry, or nil.
-func (t *table) Lookup(group netip.Addr) *Group { return t.byAddr[group.As16()] }
+func (t *table) Lookup(group netip.Addr) *Group {
+	if place, found := t.places.get(group.Unmap()); found {
+		return t.all[place]
+	}
+	return nil
+}
 
 // Groups returns a copy of the list of entries.
 func (t *table) Groups() []*Group { return slices.Clone(t.all) }
@@ -153,7 +158,7 @@ func (t *table) Owners() []*Owner {
 
 func (t *table) insert(group netip.Addr) *Group {
 	g := &Group{addr: group.As16(), index: int32(len(t.all)), unreported: !wire.IsReported(group)}
-	t.byAddr[g.addr] = g
+	t.places.set(g.Addr(), g.index)
 	t.all = append(t.all, g)
 	return g
 }
@@ -166,12 +171,13 @@ func (t *table) removeIfDone(g *Group) {
 	if g.merged != nil || g.inChanges || g.inRepeats {
 		return
 	}
-	delete(t.byAddr, g.addr)
 	var moved *Group
 	t.all, moved = swapRemove(t.all, g.index)
 	moved.index = g.index
+	t.places.set(moved.Addr(), moved.index)
+	t.places.remove(g.Addr()) // last, as g may be the one that moved
 	if len(t.all) == 0 && cap(t.all) > smallTable {
-		t.byAddr, t.all = map[[16]byte]*Group{}, nil // a map never shrinks by itself
+		t.places, t.all = newPlaces(), nil // a map never shrinks by itself
 	}
 }
 

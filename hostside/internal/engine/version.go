@@ -7,17 +7,6 @@ import (
 	"example.com/mcnic/hostside/internal/wire"
 )
 
-// A warning is logged at most once a minute, so that a querier cannot fill the log.
-type warning struct{ quietUntil time.Duration }
-
-func (w *warning) allow(now time.Duration) bool {
-	if now < w.quietUntil {
-		return false
-	}
-	w.quietUntil = now + time.Minute
-	return true
-}
-
 // learnFromQuery adopts the querier's settings (RFC 3376 §4.1.6, §4.1.7) and its
 // version, if that is older. Only a General Query changes the version (RFC 9776
 // §7.2.1).
@@ -62,7 +51,7 @@ func (e *Engine) warnOfOlderQuery(now time.Duration, m *wire.Message) {
 	if !m.IsGeneralQuery() {
 		affected = e.cfg.IsSSM(m.Group)
 	}
-	if affected && e.ssmWarning.allow(now) {
+	if affected && e.ssmWarning.Allow(now) {
 		e.cfg.Log.Error("the querier's version has no sources, so source-specific traffic may not arrive; upgrade the querier",
 			"querier", m.Src, "version", m.Version.String(), "ssm_groups", e.ssmGroups)
 	}
