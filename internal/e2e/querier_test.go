@@ -3,6 +3,8 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -87,7 +89,7 @@ func TestQuerierFlagsAreChecked(t *testing.T) {
 
 func TestEachVLANHasItsOwnQuerierAndTable(t *testing.T) {
 	s := smallSite(t)
-	daemon := s.start("--querier", "--querier-only", "igmp", "--querier-max-groups", "4", "--addr", "10.0.5.2/24,vlan=5")
+	daemon := s.start("--querier", "--querier-only", "igmp", "--querier-max-groups", "4", "--metrics", "127.0.0.1:0", "--addr", "10.0.5.2/24,vlan=5")
 	s.mcnic("join", "10.0.0.5@232.1.1.1", "239.1.1.1 exclude 10.0.0.9 vlan 5", "239.2.2.2 vlan 6", "ff15::1")
 	s.awaitListeners(
 		"232.1.1.1 include [10.0.0.5] IGMPv3 10.0.0.2", "239.1.1.1 exclude [10.0.0.9] IGMPv3 10.0.5.2", "239.2.2.2 exclude [] IGMPv3 0.0.0.0")
@@ -105,6 +107,24 @@ func TestEachVLANHasItsOwnQuerierAndTable(t *testing.T) {
 	s.mcnic("join", "239.3.0.0/30")
 	daemon.awaitLog("table is full")
 	s.contains(s.mcnic("status"), "10.0.0.2 (this daemon); table was full", "ago; ours stands by", "0.0.0.0 (this daemon)", "none heard")
+	s.contains(daemon.metricsPage(),
+		`mcnic_querier_info{address="10.0.0.2",ours="true",protocol="igmp",vlan="0"} 1`,
+		`mcnic_querier_info{address="10.0.0.1",ours="false",protocol="igmp",vlan="5"} 1`)
+	diagnosis, _ := s.command("doctor").Output() // it fails or not by what else it finds
+	s.contains(string(diagnosis), "querier IGMP on VLAN 0 (untagged): 10.0.0.2, this daemon", "querier IGMP on VLAN 5: 10.0.0.1")
 	daemon.stop()
 	s.SentNoLeave()
+}
+
+// metricsPage fetches the metrics from where the daemon's log says that they are.
+func (p *process) metricsPage() string {
+	_, rest, _ := strings.Cut(p.log(), "url=")
+	url, _, _ := strings.Cut(rest, "\n")
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: testenv.Patience}
+	response, err := client.Get(url)
+	p.site.must(err)
+	defer response.Body.Close()
+	page, err := io.ReadAll(response.Body)
+	p.site.must(err)
+	return string(page)
 }
