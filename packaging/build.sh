@@ -22,7 +22,7 @@ die() { echo "package: $*" >&2; exit 1; }
 put() { install -D -m 644 -t "$@"; }
 
 compile() {
-	GOARCH=$1 go build -trimpath -ldflags "-s -X main.release=$release" -o "$work/$1/bin/mcnic" ./cmd/mcnic
+	GOARCH=$1 go build -trimpath -buildvcs="$in_git" -ldflags "-s -X main.release=$release" -o "$work/$1/bin/mcnic" ./cmd/mcnic
 }
 
 add_manual() {
@@ -98,6 +98,8 @@ write_tarball() {
 
 [[ $release =~ ^(v[0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.]+)?)?$ ]] || die "VERSION=$1: write it as 1.2.0 or 1.2.0-rc.1"
 [[ " ${arches[*]} " = *" $host "* ]] || die "this machine is $host; build on one of: ${arches[*]}"
+# Go reads the version from git, even where the user's GOFLAGS turn that off.
+in_git=$([ -e .git ] && git rev-parse HEAD >/dev/null 2>&1 && echo true || echo false)
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 
 rm -rf "$work"

@@ -48,7 +48,7 @@ protocol that it speaks. It drives any core whose map has the same major version
 		t.row("commit", cmp.Or(b.Commit, "unknown"))
 		t.row("built with", b.Go+" for "+b.Platform)
 		t.row("register map", b.RegisterMap)
-		t.row("control protocol", b.ControlProtocol)
+		t.row("control protocol", fmt.Sprint(b.ControlProtocol))
 		return t.print(cmd.OutOrStdout())
 	}
 	return cmd
