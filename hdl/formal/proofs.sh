@@ -28,7 +28,7 @@ proof arbiter pdr cover_depth=8
 proof receive bmc depth=18 free="$tables c:registers c:table_access c:rx_mailbox c:*group_counters c:tx_mapper"
 proof tx_mapper_512 bmc depth=11 top=tx_mapper set="DATA_WIDTH=512 BEATS=2 CLOCKS=10"
 proof tx_mapper_64 bmc depth=25 top=tx_mapper set="DATA_WIDTH=64 BEATS=9 CLOCKS=24"
-proof table_ram bdd cover_depth=8 start=zero
+proof table_ram bdd cover_depth=10 start=zero
 proof move bmc depth=40 start=zero
 proof millisecond bmc depth=40
 proof group_carry bmc depth=80 top=carry set="GROUPS=1"

@@ -29,7 +29,7 @@ elaborate() {
 	for setting in $set; do script+=" -chparam ${setting/=/ }"; done
 	script+="; proc"
 	for part in $free; do script+="; select -assert-any *mcnic_*/$part; cutpoint *mcnic_*/$part"; done
-	script+="; hierarchy -top prove_$top; flatten; setattr -unset keep w:*; opt_clean; check -assert; memory_collect; memory_map"
+	script+="; hierarchy -top prove_$top; setattr -mod -unset keep_hierarchy; flatten; setattr -unset keep w:*; opt_clean; check -assert; memory_collect; memory_map"
 	script+="; setundef -anyseq; opt_expr; wreduce -keepdc; opt_merge -keepdc; opt_clean; dffunmap"
 	[ "$start" != zero ] || script+="; setundef -zero -init"
 	script+="; select -assert-any t:\$assert; select -assert-any t:\$cover; write_rtlil design.il"

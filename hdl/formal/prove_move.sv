@@ -36,7 +36,7 @@ module prove_move #(
     reg [166:0] write_entry;
 
     wire write = wants_write && recent_writes_reg == 0;
-    wire read = wants_read && !write && recent_writes_reg[1:0] == 0;
+    wire read = wants_read && !write && recent_writes_reg[2:0] == 0;
     wire is_key = next_valid && !next_is_other;
     wire [1:0] value = is_key && !to_sources ? VALUE : next_value;
     wire [31:0] address = (to_sources ? SOURCE : GROUP) ^ next_is_other;
