@@ -204,3 +204,17 @@ func TestReceiveLatency(t *testing.T) {
 		}
 	})
 }
+
+func TestTransmitLatency(t *testing.T) {
+	const limit = 6
+	onEveryCore(t, func(r *rig) {
+		for _, shape := range headerShapes() {
+			shape.Length = 1500
+			headerEnds := (oracle.HeaderBytes(shape) - 1) / (r.width / 8)
+			stream := r.exchange(verilator.Traffic{TX: r.good(unmapped(shape.Frame()))}).TX
+			if clocks := int(stream.Latency) - headerEnds; stream.Latency == 0 || clocks > limit {
+				r.Errorf("%+v: %d clocks after the beat that completes the header, want at most %d", shape, clocks, limit)
+			}
+		}
+	})
+}
