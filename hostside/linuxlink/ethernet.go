@@ -53,6 +53,9 @@ type EthernetConfig struct {
 //
 // The Link receives only what comes from the wire: never what this machine sends,
 // even if a switch reflects it (RFC 1112bis §7.3).
+//
+// Linux 6.1 and older cannot hand over a UDP_SEGMENT batch that came by a virtual
+// interface such as veth. The host counts each as truncated.
 func NewEthernet(cfg EthernetConfig) hostside.Link {
 	cfg.Addrs = slices.Clone(cfg.Addrs)
 	return &ethernet{cfg: cfg}
@@ -132,6 +135,9 @@ func (e *ethernet) receive(r hostside.Receiver) {
 		n, err := e.socket.file.Read(buffer)
 		if errors.Is(err, os.ErrClosed) {
 			return
+		}
+		if errors.Is(err, unix.EINVAL) {
+			r.Receive(nil) // a batch that this kernel cannot describe, for the host to count
 		}
 		// Any other error is news of one frame, or that the interface went down.
 		if err != nil || n < offloadHeaderLen+ethernetHeaderLen {

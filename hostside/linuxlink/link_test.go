@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -110,7 +111,12 @@ func TestEthernetSplitsUDPSegmentationOffload(t *testing.T) {
 		return
 	}
 	addCable(t)
-	_, conn := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic"}))
+	ifc, conn := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic"}))
+	var system unix.Utsname
+	var major, minor int
+	must(t, unix.Uname(&system))
+	_, err := fmt.Sscanf(string(system.Release[:]), "%d.%d", &major, &minor)
+	must(t, err)
 	for _, group := range []string{"239.1.1.1", "ff15::1"} {
 		must(t, conn.JoinGroup(nil, netip.MustParseAddr(group)))
 		socket := socktest.Open(t, "peer", group)
@@ -118,6 +124,10 @@ func TestEthernetSplitsUDPSegmentationOffload(t *testing.T) {
 		must(t, err)
 		must(t, raw.Control(func(fd uintptr) { must(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, 5)) }))
 		socktest.Send(t, socket, group, []byte("one..two..end"))
+		if major < 6 || major == 6 && minor < 2 {
+			testenv.WaitFor(t, "the batch to be counted", func() bool { return ifc.DataCounters().Dropped["truncated"] == 1 })
+			return
+		}
 		for _, want := range []string{"one..", "two..", "end"} {
 			socktest.Expect(t, conn, []byte(want))
 		}
