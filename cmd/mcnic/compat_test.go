@@ -11,25 +11,38 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/tools/go/types/typeutil"
 
 	"example.com/mcnic/internal/compat"
 )
 
 // jsonResults names the type that each command prints for --json.
 var jsonResults = map[string]string{
-	"mcnic demo":      "main.demoReport",
-	"mcnic devices":   "[]device.Card",
-	"mcnic groups":    "[]control.Group",
-	"mcnic join":      "control.JoinResult",
-	"mcnic leave":     "control.JoinResult",
-	"mcnic listeners": "[]control.Listener",
-	"mcnic map":       "[]main.addressMapping",
-	"mcnic recv":      "main.recvResult",
-	"mcnic replay":    "replay.Report",
-	"mcnic send":      "the struct in send.go",
-	"mcnic sim":       "main.simulatedCard",
-	"mcnic status":    "control.Status",
-	"mcnic version":   "main.build",
+	"mcnic cam dump":   "cam.Dump",
+	"mcnic cam lookup": "cam.Answer",
+	"mcnic cam verify": "cam.Report",
+	"mcnic demo":       "main.demoReport",
+	"mcnic devices":    "[]device.Card",
+	"mcnic doctor":     "diagnose.Checkup",
+	"mcnic groups":     "[]control.Group",
+	"mcnic join":       "control.JoinResult",
+	"mcnic leave":      "control.JoinResult",
+	"mcnic listeners":  "[]control.Listener",
+	"mcnic map":        "[]main.addressMapping",
+	"mcnic recv":       "main.recvResult",
+	"mcnic regs dump":  "[]regs.Reading",
+	"mcnic regs list":  "[]regs.Description",
+	"mcnic regs read":  "[]regs.Reading",
+	"mcnic regs watch": "regs.Change",
+	"mcnic regs write": "[]regs.Reading",
+	"mcnic replay":     "replay.Report",
+	"mcnic send":       "the struct in send.go",
+	"mcnic sim":        "main.simulatedCard",
+	"mcnic stats":      "stats.Stats",
+	"mcnic status":     "control.Status",
+	"mcnic top":        "top.Rates",
+	"mcnic version":    "main.build",
+	"mcnic why":        "diagnose.Explanation",
 }
 
 func commandsFrom(cmd *cobra.Command) []*cobra.Command {
@@ -83,7 +96,7 @@ func TestPromisedJSON(t *testing.T) {
 	}
 }
 
-// printedTypes finds what this package hands to printJSON and printListing.
+// printedTypes finds what this package hands to the functions that print JSON.
 func printedTypes(t *testing.T) map[string]types.Type {
 	pkg := compat.Load(t, "./cmd/mcnic")[0]
 	printed := map[string]types.Type{}
@@ -108,14 +121,23 @@ func printedBy(node ast.Node, info *types.Info) types.Type {
 	if !ok {
 		return nil
 	}
-	switch function, _ := call.Fun.(*ast.Ident); function.String() {
-	case "printJSON":
-		if pointer, ok := info.TypeOf(call.Args[1]).(*types.Pointer); ok {
-			return pointer.Elem()
-		}
-		return info.TypeOf(call.Args[1])
-	case "printListing":
-		return types.NewSlice(info.Instances[function].TypeArgs.At(1))
+	callee := typeutil.StaticCallee(info, call)
+	if callee == nil {
+		return nil
 	}
-	return nil
+	if callee.Name() == "printListing" {
+		return types.NewSlice(info.TypeOf(call.Args[2]).(*types.Named).TypeArgs().At(1))
+	}
+	position, printsJSON := map[string]int{"printJSON": 1, "printJSONLine": 1, "printResult": 2}[callee.Name()]
+	if !printsJSON {
+		return nil
+	}
+	result := info.TypeOf(call.Args[position])
+	if pointer, ok := result.(*types.Pointer); ok {
+		return pointer.Elem()
+	}
+	if types.IsInterface(result) { // one of them, handing on to another
+		return nil
+	}
+	return result
 }
