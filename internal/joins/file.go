@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -84,7 +85,7 @@ func (f failingReader) Read([]byte) (int, error) { return 0, f.err }
 
 // scanLines is a bufio.SplitFunc for lines that end in LF, CRLF or CR.
 func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
+	end := slices.IndexFunc(data, func(c byte) bool { return c == '\r' || c == '\n' }) // IndexAny is slow to start
 	switch {
 	case end < 0 && atEOF && len(data) > 0:
 		return len(data), data, nil

@@ -237,8 +237,10 @@ func (s *Set) Commit(c *Change) {
 		s.blocks, s.macs = make(map[block][]want, len(c.blocks)), map[[6]byte]struct{}{}
 	}
 	for _, b := range c.blocks {
-		if s.blocks[b.block] = b.new; len(b.new) == 0 {
+		if len(b.new) == 0 {
 			delete(s.blocks, b.block)
+		} else {
+			s.blocks[b.block] = b.new
 		}
 		s.count += countGroups(b.new) - countGroups(b.old)
 	}
