@@ -12,7 +12,7 @@ import (
 
 const joinOutput = `goos: linux
 BenchmarkLinuxSockets/1000 	       3	   9000000 ns/op	         0.008 median-s
-BenchmarkLinuxSockets/30000 	       3	7100000000 ns/op	         7 median-s
+BenchmarkLinuxSockets/30000-2 	       3	7100000000 ns/op	         7 median-s
 BenchmarkJoinAndLeave/prefixes/30000 	       5	 300000000 ns/op	         0.14 median-s
 BenchmarkJoinAndLeave/lines/30000 	       5	 300000000 ns/op	         0.35 median-s
 BenchmarkJoinAndLeave/scattered/30000 	       5	 600000000 ns/op	         0.3512 median-s

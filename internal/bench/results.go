@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,8 +16,7 @@ type benchmark struct {
 }
 
 func (b benchmark) run(into results) error {
-	// With -cpu 1 a name has no suffix. The programs that a benchmark starts use every CPU.
-	cmd := exec.Command("go", "test", "./"+b.pkg, "-run", "^$", "-bench", "^Benchmark"+b.pattern, "-benchtime", b.benchtime, "-cpu", "1")
+	cmd := exec.Command("go", "test", "./"+b.pkg, "-run", "^$", "-bench", "^Benchmark"+b.pattern, "-benchtime", b.benchtime)
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		return fmt.Errorf("%v: %w\n%s", cmd, err, out)
@@ -30,7 +30,9 @@ type results map[figure]float64
 
 type figure struct{ name, unit string }
 
-// parse takes the lines of the form "BenchmarkNAME ROUNDS VALUE UNIT VALUE UNIT...".
+var cpuSuffix = regexp.MustCompile(`-\d+$`)
+
+// parse takes the lines of the form "BenchmarkNAME[-CPUS] ROUNDS VALUE UNIT VALUE UNIT...".
 func (r results) parse(pkg, output string) {
 	pkg = strings.TrimPrefix(pkg, "internal/")
 	for text := range strings.Lines(output) {
@@ -38,7 +40,7 @@ func (r results) parse(pkg, output string) {
 		fields := strings.Fields(text)
 		for i := 2; isResult && i+1 < len(fields); i += 2 {
 			if value, err := strconv.ParseFloat(fields[i], 64); err == nil {
-				r[figure{pkg + "/" + fields[0], fields[i+1]}] = value
+				r[figure{pkg + "/" + cpuSuffix.ReplaceAllString(fields[0], ""), fields[i+1]}] = value
 			}
 		}
 	}

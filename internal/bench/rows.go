@@ -39,7 +39,7 @@ var rows = []row{
 	{"kernel", []benchmark{{"internal/daemon", "(Window|Idle)$", "1x"}}, kernelLines},
 	{"table", []benchmark{{"hostside", "(JoinAndLeave|AddAndRemoveThe6000thSource)$", "0.5s"}, {"driver", "JoinAndLeaveBeside$", "0.5s"}}, tableLines},
 	{"memory", []benchmark{{"hostside", "BytesPerGroup$", "1x"}, {e2e, "DaemonMemory$", "1x"}}, memoryLines},
-	{"query", []benchmark{{"hostside", "(AnswerFor100000Groups|Datagram)$", "0.5s"}, {e2e, "GeneralQuery$", "9x"}}, queryLines},
+	{"query", []benchmark{{"hostside", "(AnswerFor100000Groups|Datagram)$", "0.5s"}, {e2e, "GeneralQuery$", "5x"}}, queryLines},
 	{"replay", []benchmark{{e2e, "Replay$", "3x"}}, replayLines},
 }
 

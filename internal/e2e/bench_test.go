@@ -154,7 +154,7 @@ func BenchmarkFirstFrame(b *testing.B) {
 // awaitRecords returns once the card has sent n records of a type, with the number of reports they took.
 func (s *site) awaitRecords(recordType byte, n int) (reports int) {
 	const igmpStart = 14 + 24 // behind Ethernet, and IPv4 with Router Alert
-	for deadline := time.Now().Add(testenv.Patience); n > 0; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(testenv.Patience); n > 0; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			s.t.Fatalf("%d records of type %d are missing", n, recordType)
 		}
