@@ -1,0 +1,91 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+// timingReport is the part of nextpnr's --report that is of use here.
+type timingReport struct {
+	Clocks map[string]struct {
+		MHz float64 `json:"achieved"`
+	} `json:"fmax"`
+	Paths []struct {
+		From  string     `json:"from"`
+		To    string     `json:"to"`
+		Steps []pathStep `json:"path"`
+	} `json:"critical_paths"`
+}
+
+type pathStep struct {
+	Kind        string  `json:"type"`
+	Net         string  `json:"net"`
+	Nanoseconds float64 `json:"delay"`
+}
+
+func reportClock(c configuration, nextpnr string) error {
+	netlist, report, log := c.name+"-netlist.json", c.name+"-timing.json", c.name+"-route.log"
+	// The step that is left out only renames cells, and takes longer than all the others.
+	script := "synth_ecp5 -nowidelut -top mcnic_route_top -run :check; " +
+		"setattr -mod -unset keep_hierarchy; flatten; blackbox =A:whitebox; write_json " + filepath.Join(buildDir, netlist)
+	if err := yosys(c, "mcnic_route_top", script); err != nil {
+		return err
+	}
+	route := exec.Command(nextpnr, "--85k", "--speed", "8", "--package", "CABGA381", "--freq", "156.25", "--seed", "1",
+		"--placer", "static", "--timing-allow-fail", "--json", netlist, "--report", report, "--log", log, "--quiet")
+	route.Dir = buildDir
+	if err := run(route, filepath.Join(buildDir, log)); err != nil {
+		return err
+	}
+	content, err := os.ReadFile(filepath.Join(buildDir, report))
+	if err != nil {
+		return err
+	}
+	mhz, path, err := parseTiming(content)
+	if err != nil {
+		return fmt.Errorf("%s: %w", report, err)
+	}
+	fmt.Printf("  clock on ECP5-85F, speed 8: %.1f MHz\n%s", mhz, path)
+	if mhz < c.leastMHz {
+		return fmt.Errorf("%s routes at %.1f MHz; the least is %g", c.name, mhz, c.leastMHz)
+	}
+	return nil
+}
+
+// parseTiming returns the clock's frequency, and its critical path a net a line.
+func parseTiming(content []byte) (mhz float64, path string, err error) {
+	var report timingReport
+	if err := json.Unmarshal(content, &report); err != nil {
+		return 0, "", err
+	}
+	for clock, result := range report.Clocks {
+		for _, critical := range report.Paths {
+			if strings.HasSuffix(critical.From, clock) && strings.HasSuffix(critical.To, clock) {
+				return result.MHz, describePath(critical.Steps), nil
+			}
+		}
+	}
+	return 0, "", errors.New("it has no path from the clock to the clock")
+}
+
+func describePath(steps []pathStep) string {
+	var text strings.Builder
+	var total, routing float64
+	for _, step := range steps {
+		total += step.Nanoseconds
+		if step.Kind != "routing" {
+			continue
+		}
+		routing += step.Nanoseconds
+		if !strings.Contains(step.Net, "$") { // nets that the tools named mean nothing to a reader
+			fmt.Fprintf(&text, "    %5.2f ns  %s\n", total, step.Net)
+		}
+	}
+	fmt.Fprintf(&text, "    %5.2f ns  in all, %.2f of them in routing\n", total, routing)
+	return text.String()
+}

@@ -1,0 +1,111 @@
+// Command synth measures the core's area with Yosys and, with -route, its clock
+// with nextpnr. It fails when a figure is worse than its limit.
+//
+// Run it through "make area" or "make synth", from the root of the repository.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+// A configuration is one set of the core's parameters, and what it may cost.
+type configuration struct {
+	name       string
+	parameters string // as arguments of Yosys's chparam
+	// recorded is the area under recordedYosys. Lower it when the core shrinks.
+	recorded area
+	// target holds under any Yosys.
+	target area
+	// leastMHz is the slowest routed clock that passes.
+	leastMHz float64
+}
+
+var configurations = []configuration{
+	{
+		name: "default", parameters: "-set DATA_WIDTH 64",
+		recorded: area{LUTs: 5546, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+	},
+	{
+		name: "wide", parameters: "-set DATA_WIDTH 512",
+		recorded: area{LUTs: 7400, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
+	},
+	{
+		name:       "small",
+		parameters: "-set GROUP_SLOTS 1024 -set SOURCE_SLOTS 1024 -set MAC_SLOTS 8 -set IPV6 0 -set COUNTERS 0",
+		recorded:   area{LUTs: 3508, RAMB36: 20}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+	},
+}
+
+const buildDir = "build/synth"
+
+func main() {
+	nextpnr := flag.String("route", "", "also place and route, with this nextpnr-ecp5 `program`")
+	flag.Parse()
+	if err := measure(flag.Args(), *nextpnr); err != nil {
+		fmt.Fprintln(os.Stderr, "synth:", err)
+		os.Exit(1)
+	}
+}
+
+func measure(names []string, nextpnr string) error {
+	chosen, err := choose(names)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(buildDir, 0o755); err != nil {
+		return err
+	}
+	var failures []error
+	for _, c := range chosen {
+		fmt.Printf("%s (%s)\n", c.name, strings.ReplaceAll(c.parameters, "-set ", ""))
+		failures = append(failures, reportArea(c))
+		if nextpnr != "" {
+			failures = append(failures, reportClock(c, nextpnr))
+		}
+	}
+	return errors.Join(failures...)
+}
+
+func choose(names []string) ([]configuration, error) {
+	if len(names) == 0 {
+		return configurations, nil
+	}
+	byName := map[string]configuration{}
+	for _, c := range configurations {
+		byName[c.name] = c
+	}
+	var chosen []configuration
+	for _, name := range names {
+		c, ok := byName[name]
+		if !ok {
+			return nil, fmt.Errorf("no configuration is called %q; there are default, wide and small", name)
+		}
+		chosen = append(chosen, c)
+	}
+	return chosen, nil
+}
+
+// yosys reads the RTL with c's parameters on top, and runs script.
+func yosys(c configuration, top, script string) error {
+	sources, err := filepath.Glob("hdl/rtl/*.sv")
+	if err != nil {
+		return err
+	}
+	log := filepath.Join(buildDir, c.name+"-"+top+".log")
+	whole := fmt.Sprintf("read_verilog -sv %s hdl/synth/mcnic_route_top.sv; chparam %s %s; %s",
+		strings.Join(sources, " "), c.parameters, top, script)
+	return run(exec.Command("yosys", "-q", "-q", "-l", log, "-p", whole), log)
+}
+
+func run(command *exec.Cmd, log string) error {
+	if output, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w; see %s\n%s", filepath.Base(command.Path), err, log, output)
+	}
+	return nil
+}
