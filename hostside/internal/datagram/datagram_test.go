@@ -78,8 +78,8 @@ func TestIndependentDecoderAcceptsWhatIsSent(t *testing.T) {
 			case *layers.IPv6:
 				ttl, class = ip.HopLimit, ip.TrafficClass
 			}
-			got := fmt.Sprint(packet.NetworkLayer().NetworkFlow(), int(udp.SrcPort), int(udp.DstPort), ttl, class, udp.Payload)
-			if want := fmt.Sprint(d.Source.Addr().String()+"->"+d.Group.Addr().String()+" ", 4000, 5004, 7, 0xb8, d.Payload); got != want {
+			got := fmt.Sprint(packet.NetworkLayer().NetworkFlow(), int(udp.SrcPort), int(udp.DstPort), ttl, class, string(udp.Payload))
+			if want := fmt.Sprint(d.Source.Addr().String()+"->"+d.Group.Addr().String()+" ", 4000, 5004, 7, 0xb8, string(d.Payload)); got != want {
 				t.Fatalf("decoded %s, want %s", got, want)
 			}
 		}
