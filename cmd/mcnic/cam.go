@@ -53,7 +53,7 @@ func newCAMDumpCommand() *cobra.Command {
 			if dump.Changing {
 				notef(cmd, "the tables were being changed: an entry that moved may be missing or shown twice")
 			}
-			return f.print(cmd, dump, func(w io.Writer) error { return printDump(w, dump) })
+			return printResult(cmd, f, dump, func(w io.Writer) error { return printDump(w, dump) })
 		})
 	}
 	return cmd
@@ -124,11 +124,11 @@ registers are written, which the daemon does not use.`,
 			return err
 		}
 		return withCard(cmd, f, site.OpenCard, func(s *site.Site) error {
-			answer, err := cam.Lookup(s.Card, feed)
+			answer, err := cam.Lookup(s.Card, s.Device.Bus, feed)
 			if err != nil {
 				return err
 			}
-			return f.print(cmd, answer, answerTable(answer).print)
+			return printResult(cmd, f, answer, answerTable(answer).print)
 		})
 	}
 	return cmd
@@ -179,7 +179,7 @@ only what lasts through several readings counts. The exit status is 1 if any doe
 			if len(report.Problems) == 0 {
 				t.row(report.Summary())
 			}
-			if err := f.print(cmd, report, t.print); err != nil || len(report.Problems) == 0 {
+			if err := printResult(cmd, f, report, t.print); err != nil || len(report.Problems) == 0 {
 				return err
 			}
 			return exitStatus(exitFailed)

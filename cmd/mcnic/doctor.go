@@ -32,7 +32,7 @@ The exit status is 1 if there is a fault; warnings do not count.`,
 		return f.with(cmd, site.Open, func(s *site.Site) error {
 			checkup, err := diagnose.Doctor(cmd.Context(), s)
 			if err == nil {
-				err = f.print(cmd, checkup, func(w io.Writer) error { return printCheckup(w, checkup) })
+				err = printResult(cmd, f, checkup, func(w io.Writer) error { return printCheckup(w, checkup) })
 			}
 			if err == nil && checkup.Faults > 0 {
 				return exitStatus(exitFailed)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -80,7 +79,7 @@ func withRegisters(cmd *cobra.Command, f siteFlags, work func(*site.Site) error)
 }
 
 func printReadings(cmd *cobra.Command, f siteFlags, readings []regs.Reading) error {
-	return f.print(cmd, readings, func(w io.Writer) error {
+	return printResult(cmd, f, readings, func(w io.Writer) error {
 		t := newTable()
 		for _, r := range readings {
 			t.row(fmt.Sprintf("0x%03x", r.Offset), painted{bold, r.Name}, r.Text(), r.Decoded())
@@ -107,7 +106,7 @@ func newRegsListCommand() *cobra.Command {
 		if err != nil {
 			return usageError{err}
 		}
-		return f.print(cmd, list, func(w io.Writer) error {
+		return printResult(cmd, f, list, func(w io.Writer) error {
 			t := newTable("OFFSET", "NAME", "ACCESS", "BITS", "MEANING")
 			for _, d := range list {
 				t.row(d.Place(), painted{bold, d.Name}, d.Access, "", cmp.Or(d.Help, "Not in the map: it reads 0 and ignores writes."))
@@ -212,7 +211,7 @@ func changePrinter(w io.Writer, asJSON bool) func([]regs.Change) error {
 		for _, c := range changes {
 			switch clock := c.Time.Format("15:04:05.000"); {
 			case asJSON:
-				if err := json.NewEncoder(w).Encode(c); err != nil {
+				if err := printJSONLine(w, c); err != nil {
 					return err
 				}
 			case c.Previous == nil:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -65,13 +66,16 @@ func (f siteFlags) with(cmd *cobra.Command, open site.Opener, work func(*site.Si
 	return work(s)
 }
 
-// print writes a result as JSON, or else calls text.
-func (f siteFlags) print(cmd *cobra.Command, result any, text func(io.Writer) error) error {
+// printResult writes a result as JSON, or else calls text.
+func printResult(cmd *cobra.Command, f siteFlags, result any, text func(io.Writer) error) error {
 	if *f.asJSON {
 		return printJSON(cmd.OutOrStdout(), result)
 	}
 	return text(cmd.OutOrStdout())
 }
+
+// printJSONLine writes one of a stream of results.
+func printJSONLine(w io.Writer, result any) error { return json.NewEncoder(w).Encode(result) }
 
 // addFeedFlag gives cmd --vlan, and returns the parser of its arguments.
 func addFeedFlag(cmd *cobra.Command) func(args []string) (cam.Feed, error) {

@@ -36,7 +36,7 @@ With --device and no daemon, show the core's. "mcnic regs list" says what they c
 			if all.Fault != "" {
 				notef(cmd, "the core's counters are missing: %s", all.Fault)
 			}
-			return f.print(cmd, all, func(w io.Writer) error { return statsTable(all, *nonzero).print(w) })
+			return printResult(cmd, f, all, func(w io.Writer) error { return statsTable(all, *nonzero).print(w) })
 		})
 	}
 	return cmd

@@ -52,7 +52,7 @@ prints one table. Groups in overflow have no counters, and are not listed.`,
 		if err != nil {
 			return err
 		}
-		return f.print(cmd, rates, func(w io.Writer) error { return printRates(w, rates) })
+		return printResult(cmd, f, rates, func(w io.Writer) error { return printRates(w, rates) })
 	}
 	return cmd
 }

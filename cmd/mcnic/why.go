@@ -38,7 +38,7 @@ The exit status is 0 whatever the answer; --json gives the cause a fixed name.`,
 			if err != nil {
 				return err
 			}
-			return f.print(cmd, e, func(w io.Writer) error { return printExplanation(w, e) })
+			return printResult(cmd, f, e, func(w io.Writer) error { return printExplanation(w, e) })
 		})
 	}
 	return cmd

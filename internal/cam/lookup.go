@@ -1,6 +1,8 @@
 package cam
 
 import (
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -8,6 +10,7 @@ import (
 	"strings"
 
 	"example.com/mcnic/driver"
+	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/groupmac"
 	"example.com/mcnic/internal/joins"
 	"example.com/mcnic/regmap"
@@ -114,8 +117,8 @@ type Answer struct {
 }
 
 // Lookup sends a feed's key through the pipeline that frames take. It reads the
-// modes and the MAC table too, since they come first.
-func Lookup(card *driver.Card, feed Feed) (Answer, error) {
+// modes and the MAC table too, since they come first. bus is the card's.
+func Lookup(card *driver.Card, bus driver.Bus, feed Feed) (Answer, error) {
 	found, err := card.Lookup(feed.Key(), feed.Source)
 	if err != nil {
 		return Answer{}, err
@@ -124,7 +127,7 @@ func Lookup(card *driver.Card, feed Feed) (Answer, error) {
 	if err != nil {
 		return Answer{}, err
 	}
-	tables, err := readTables(card)
+	inMACTable, err := holdsMAC(bus, card.Parameters().MACSlots, groupmac.Of(feed.Group))
 	if err != nil {
 		return Answer{}, err
 	}
@@ -143,13 +146,33 @@ func Lookup(card *driver.Card, feed Feed) (Answer, error) {
 		outcome = regmap.PassWatchdog
 	case status.Control.AllMulticast:
 		outcome = regmap.PassAllMulticast
-	case slices.ContainsFunc(tables.MACs, func(m MAC) bool { return m.MAC == a.MAC }):
+	case inMACTable:
 		outcome = regmap.PassMACTable
 	case AlwaysPasses(feed.Group):
 		outcome = regmap.PassAllHosts
 	}
 	a.Verdict = verdictOf(outcome)
 	return a, nil
+}
+
+// holdsMAC reads the MAC table alone, which is a thousandth of ReadTables.
+func holdsMAC(bus driver.Bus, slots int, mac [6]byte) (bool, error) {
+	for slot := range uint32(slots) {
+		var words [3]uint32
+		for i, word := range []uint32{regmap.EntryInfoOffset, regmap.EntryAddress1Offset, regmap.EntryAddress0Offset} {
+			var err error
+			if words[i], err = bus.Read32(regmap.MACTableOffset + slot*regmap.MACTableStride + word); err != nil {
+				return false, err
+			}
+			if !regmap.DecodeEntryInfo(words[0]).Valid {
+				break
+			}
+		}
+		if uint16(words[1]) == binary.BigEndian.Uint16(mac[:]) && words[2] == binary.BigEndian.Uint32(mac[2:]) {
+			return true, nil
+		}
+	}
+	return false, nil
 }
 
 func tableOutcome(found driver.Lookup) regmap.Counter {
@@ -171,4 +194,11 @@ var ruleEight = []netip.Prefix{
 // AlwaysPasses reports whether a group needs no join, by rule 8.
 func AlwaysPasses(group netip.Addr) bool {
 	return slices.ContainsFunc(ruleEight, func(p netip.Prefix) bool { return p.Contains(group) })
+}
+
+// Saturated reports whether a lookup, or a reading of the group counters, gave
+// way to a frame in every clock.
+func Saturated(err error) bool {
+	refusal, _ := errors.AsType[*control.Error](err)
+	return errors.Is(err, driver.ErrBusy) || errors.Is(err, driver.ErrTimeout) || refusal != nil && refusal.Code == control.CodeUnavailable
 }

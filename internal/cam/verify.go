@@ -154,14 +154,14 @@ type Wanted struct {
 
 // ReadWanted asks the site's daemon for its table.
 func ReadWanted(ctx context.Context, s *site.Site) (w Wanted, err error) {
-	if w.Placed, err = s.Groups(ctx, control.GroupsParams{Counted: true}, math.MaxInt); err != nil {
+	if w.Placed, err = s.Groups(ctx, control.GroupsParams{Counted: true, NoCounters: true}, math.MaxInt); err != nil {
 		return w, err
 	}
 	// MACs belong to every VLAN, even one that no group can have.
 	if w.MACs, err = s.Groups(ctx, control.GroupsParams{VLAN: new(uint16(joins.MaxVLAN + 1))}, math.MaxInt); err != nil {
 		return w, err
 	}
-	w.Overflow, err = s.Groups(ctx, control.GroupsParams{Degraded: true}, MaxOverflowChecked+len(w.Placed))
+	w.Overflow, err = s.Groups(ctx, control.GroupsParams{Degraded: true, NoCounters: true}, MaxOverflowChecked+len(w.Placed))
 	w.Overflow = slices.DeleteFunc(w.Overflow, func(g control.Group) bool { return g.Placement != control.Overflow || g.Kind == control.KindMAC })
 	w.Overflow = w.Overflow[:min(len(w.Overflow), MaxOverflowChecked)]
 	return w, err
@@ -177,7 +177,9 @@ func compare(s *site.Site, d *Dump, w Wanted) ([]Problem, error) {
 	problems := slices.Concat(compareGroups(d, w.Placed), compareMACs(d, w.MACs))
 	for _, g := range w.Overflow {
 		found, err := s.Card.Lookup(KeyOf(g), netip.Addr{})
-		if err != nil {
+		if Saturated(err) {
+			break
+		} else if err != nil {
 			return nil, err
 		}
 		if !found.Overflow {

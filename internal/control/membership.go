@@ -81,6 +81,8 @@ type GroupsParams struct {
 	Degraded bool `json:"degraded,omitempty"`
 	// Counted lists the groups that have a slot in the card, and so counters.
 	Counted bool `json:"counted,omitempty"`
+	// NoCounters leaves Packets and Bytes 0, so that no traffic can refuse the listing.
+	NoCounters bool `json:"no_counters,omitempty"`
 }
 
 // The values of a Kind.

@@ -89,7 +89,7 @@ func (l listing) describe(vlan uint16, s hostside.GroupStatus) (g control.Group,
 
 // trafficOf gives zero while the card is away, when the list matters most.
 func (l listing) trafficOf(handle int) (driver.Traffic, error) {
-	if handle < 0 || l.card.Fault() != nil {
+	if handle < 0 || l.NoCounters || l.card.Fault() != nil {
 		return driver.Traffic{}, nil
 	}
 	first := handle - handle%counterRun

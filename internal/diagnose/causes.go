@@ -36,9 +36,12 @@ func (q *inquiry) findings() []Finding {
 		last = []Finding{q.notArriving()}
 	}
 	all = slices.DeleteFunc(append(all, q.checkPlacement()...), func(f Finding) bool { return f.Cause == "" })
-	// That something cannot be seen from here is no cause of a missing feed.
+	// These are worth knowing, but stop no feed now.
 	aside := func(f Finding) bool {
-		return f.Level == Warning && slices.Contains([]string{CardUnusable, DaemonUnknown, Repaired}, f.Cause)
+		return f.Level == Warning && slices.Contains([]string{CardUnusable, DaemonUnknown, Repaired, Fallback, WatchdogOpen}, f.Cause)
+	}
+	if q.status != nil && q.status.WatchdogOpen && q.site.Status != nil {
+		all = append(all, warning(WatchdogOpen, "the daemon has stalled, and the watchdog has opened the filter").remedy("see its log"))
 	}
 	if q.site.Status != nil && q.site.Status.Card.Repairs > 0 {
 		all = append(all, repairsFinding(q.site.Status.Card))
@@ -69,10 +72,10 @@ func (q *inquiry) joinCommand() string {
 
 func (q *inquiry) checkJoin() []Finding {
 	w := q.wanted
-	switch known := q.site.Status != nil || q.answer != nil; {
+	switch known := q.site.Status != nil || q.status != nil; {
 	case !known || cam.AlwaysPasses(q.Group):
 		return nil
-	case w == nil && q.site.Status == nil && q.answer.Overflow:
+	case w == nil && q.site.Status == nil && (q.saturated || q.mayOverflow()):
 		return nil // it may be joined
 	case w == nil && len(q.others) > 0:
 		var vlans []string
@@ -142,7 +145,7 @@ func (q *inquiry) arriving() Finding {
 }
 
 func (q *inquiry) notCounted() Finding {
-	return Finding{Level: OK, Cause: NotCounted, Detail: "none in the filter: the feed passes if it arrives, which cannot be told as the group has no counters"}.
+	return Finding{Level: OK, Cause: NotCounted, Detail: "none in the filter: the feed passes if it arrives, but there is no count of the group's own to show that it does"}.
 		remedy("look for it with 'tcpdump -p'; if it is there, %s", pastTheFilter)
 }
 

@@ -230,6 +230,9 @@ func (c *Checkup) checkNetworks(status *control.Status, groups []control.Group, 
 				name string
 				Finding
 			}{{"address", n.address()}, {"querier", n.querier()}, {"version", n.version()}} {
+				if check.Cause == Fallback && len(n.groups) == 0 {
+					check.Finding = fine("%v is in fallback to %s, which no join minds", n, n.Version)
+				}
 				if check.Level == Fault && len(n.groups) == 0 {
 					check.Level = Warning // no join suffers yet
 				}

@@ -79,7 +79,10 @@ func (n *network) address() Finding {
 
 func (n *network) querier() Finding {
 	const remedy = "turn a querier on in a router or switch of that VLAN, or use 'mcnic run --querier'"
-	const effect = "a snooping switch floods the groups, or stops them after a few minutes"
+	effect := "a snooping switch floods the groups, or stops them after a few minutes"
+	if n.ipv6 && n.Ignored["bad_source"] > 0 {
+		effect += " (a querier with no link-local address is ignored, and logged)"
+	}
 	elected, ours := n.Elected()
 	switch {
 	case ours && elected.IsUnspecified():
@@ -134,11 +137,12 @@ func (n *network) version() Finding {
 // routine are the reasons for ignoring a message that a healthy network gives.
 var routine = []string{"not_member", "for_routers", "own_report", "disabled"}
 
-// messages returns nothing while no faulty message has come.
+// messages returns nothing while no faulty message has come. Every IPv6 host
+// reports from :: as it starts (RFC 3590 §4), so in MLD that reason is routine too.
 func (n *network) messages() []Finding {
 	var counts []string
 	for _, reason := range slices.Sorted(maps.Keys(n.Ignored)) {
-		if n.Ignored[reason] > 0 && !slices.Contains(routine, reason) {
+		if n.Ignored[reason] > 0 && !slices.Contains(routine, reason) && (!n.ipv6 || reason != "bad_source") {
 			counts = append(counts, fmt.Sprint(n.Ignored[reason], " ", reason))
 		}
 	}

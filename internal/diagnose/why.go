@@ -48,9 +48,10 @@ type inquiry struct {
 	now    time.Time
 	sample time.Duration
 
-	status   *driver.Status // nil without the card
-	answer   *cam.Answer
-	problems []cam.Problem
+	status    *driver.Status // nil without the card
+	answer    *cam.Answer
+	saturated bool // so there is no answer
+	problems  []cam.Problem
 	// wanted is Joined, or without a daemon Entry. others are on other VLANs.
 	wanted  *control.Group
 	others  []control.Group
@@ -83,15 +84,15 @@ func (q *inquiry) askDaemon(ctx context.Context) error {
 	if q.site.Status == nil {
 		return nil
 	}
-	groups, err := q.listing(ctx)
+	groups, err := q.listing(ctx, false)
 	q.sortOut(groups)
 	q.Joined = q.wanted
 	return err
 }
 
-func (q *inquiry) listing(ctx context.Context) ([]control.Group, error) {
+func (q *inquiry) listing(ctx context.Context, counters bool) ([]control.Group, error) {
 	within := []netip.Prefix{netip.PrefixFrom(q.Group, q.Group.BitLen())}
-	return q.site.Groups(ctx, control.GroupsParams{Within: within}, joins.MaxVLAN+1)
+	return q.site.Groups(ctx, control.GroupsParams{Within: within, NoCounters: !counters}, joins.MaxVLAN+1)
 }
 
 func (q *inquiry) sortOut(groups []control.Group) {
@@ -125,9 +126,11 @@ func (q *inquiry) askCard(ctx context.Context) error {
 	if w := q.wanted; !probe.Source.IsValid() && w != nil && w.Mode == control.Include && len(w.Sources) > 0 {
 		probe.Source = w.Sources[0]
 	}
-	answer, err := cam.Lookup(q.site.Card, probe)
+	answer, err := cam.Lookup(q.site.Card, q.site.Device.Bus, probe)
 	if err == nil {
 		q.answer, q.Verdict = &answer, &answer.Verdict
+	} else if q.saturated = cam.Saturated(err); q.saturated {
+		return nil
 	}
 	return err
 }
@@ -144,6 +147,9 @@ func (q *inquiry) watch(ctx context.Context) error {
 	if err == nil {
 		q.traffic, q.counters, err = q.count(ctx)
 	}
+	if q.counters == nil {
+		return err
+	}
 	q.growth = map[string]uint64{}
 	for name, value := range q.counters {
 		q.growth[name] = stats.Growth(counters[name], value)
@@ -152,6 +158,9 @@ func (q *inquiry) watch(ctx context.Context) error {
 		q.Arrived = new(stats.Growth(before.Packets, q.traffic.Packets))
 		if q.Entry != nil {
 			q.Entry.Packets, q.Entry.Bytes = q.traffic.Packets, q.traffic.Bytes
+		}
+		if q.Joined != nil {
+			q.Joined.Packets, q.Joined.Bytes = q.traffic.Packets, q.traffic.Bytes
 		}
 	}
 	return err
@@ -163,11 +172,11 @@ func (q *inquiry) count(ctx context.Context) (*driver.Traffic, map[string]uint64
 	}
 	card := q.site.Card
 	counters, err := stats.CardCounters(card)
-	if err != nil || !q.answer.Found || !card.Parameters().GroupCounters {
+	if err != nil || q.Entry == nil || !card.Parameters().GroupCounters {
 		return nil, counters, err
 	}
-	traffic, err := card.GroupCounters(q.answer.Handle, 1)
-	if errors.Is(err, driver.ErrBusy) || errors.Is(err, driver.ErrInvalid) {
+	traffic, err := card.GroupCounters(q.Entry.Handle, 1)
+	if cam.Saturated(err) || errors.Is(err, driver.ErrInvalid) {
 		return nil, counters, nil
 	} else if err != nil {
 		return nil, nil, err
@@ -182,7 +191,10 @@ func (q *inquiry) countThroughDaemon(ctx context.Context) (traffic *driver.Traff
 	if err := q.site.Refresh(ctx); err != nil {
 		return nil, nil, err
 	}
-	groups, err := q.listing(ctx)
+	groups, err := q.listing(ctx, true)
+	if cam.Saturated(err) {
+		err = nil
+	}
 	for _, g := range groups {
 		if g.VLAN == q.VLAN && g.Placement != control.Overflow {
 			traffic = &driver.Traffic{Packets: g.Packets, Bytes: g.Bytes}
@@ -219,6 +231,8 @@ const (
 	noCard   = "unknown without the card"
 )
 
+func (q *inquiry) mayOverflow() bool { return q.answer != nil && q.answer.Overflow }
+
 func (q *inquiry) describeJoin() string {
 	switch {
 	case q.site.Status == nil:
@@ -226,18 +240,18 @@ func (q *inquiry) describeJoin() string {
 	case q.Joined == nil:
 		return "by nobody on this VLAN"
 	}
-	return fmt.Sprintf("by %s, for %s", strings.Join(q.Joined.Owners, ", "), cam.DescribeFilter(q.Joined.Mode, q.Joined.Sources))
+	return fmt.Sprintf("by %s; the join takes %s", strings.Join(q.Joined.Owners, ", "), cam.DescribeFilter(q.Joined.Mode, q.Joined.Sources))
 }
 
 func (q *inquiry) describeEntry() string {
 	switch e := q.Entry; {
-	case q.answer == nil && q.Joined != nil:
+	case q.status == nil && q.Joined != nil:
 		return q.Joined.Placement + ", says the daemon"
-	case q.answer == nil:
+	case q.status == nil:
 		return noCard
 	case e != nil:
 		return fmt.Sprintf("slot %d (%s), handle %d, tag %d, takes %s", e.Slot, cam.WayName(e.Way), e.Handle, e.Tag, cam.DescribeFilter(e.Mode, e.Sources))
-	case q.answer.Overflow:
+	case q.mayOverflow():
 		return "none, but its bit is set in the overflow bitmap"
 	}
 	return "none"
@@ -245,6 +259,8 @@ func (q *inquiry) describeEntry() string {
 
 func (q *inquiry) describeVerdict() string {
 	switch {
+	case q.saturated:
+		return "unknown: a frame arrives in every clock, which leaves none for the lookup"
 	case q.answer == nil:
 		return noCard
 	case q.answer.Source != q.Source:

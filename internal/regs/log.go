@@ -132,19 +132,9 @@ func (b *loggedBus) log(verb string, offset, word uint32, err error) {
 	if err != nil {
 		value = fmt.Sprintf("failed: %q", err)
 	}
-	line := fmt.Sprintf("%s %-5s 0x%06x %-18s %s", time.Now().Format("15:04:05.000000"), verb, offset, logName(t), value)
-	fmt.Fprintln(b.out, strings.TrimRight(line, " "))
-}
-
-// logName calls the words of a counter by its name rather than by its number.
-func logName(t Target) string {
-	for _, c := range cachedNamed() {
-		if half := t.Offset - c.Offset; c.Counter && t.Bank == 0 && half <= 4 {
-			return c.Name + [...]string{" (low)", " (high)"}[half/4]
-		}
-	}
 	if t.Help == "" {
-		return "-"
+		t.Name = "-"
 	}
-	return t.Name
+	line := fmt.Sprintf("%s %-5s 0x%06x %-18s %s", time.Now().Format("15:04:05.000000"), verb, offset, t.Name, value)
+	fmt.Fprintln(b.out, strings.TrimRight(line, " "))
 }

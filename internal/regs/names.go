@@ -132,6 +132,9 @@ func parseRegister(head string, rest []string) ([]Target, []string, error) {
 		return nil, nil, err
 	case i >= len(named):
 		return parseEntry(windows[i-len(named)], rest)
+	case named[i].Counter && len(rest) > 0:
+		w := windows[slices.IndexFunc(windows, holdsCounters)]
+		return parseEntry(w, append([]string{fmt.Sprint((named[i].Offset - w.Offset) / w.Stride)}, rest...))
 	}
 	return named[i : i+1], rest, nil
 }
@@ -189,9 +192,14 @@ func span(w regmap.Window, bankSize uint32) uint32 {
 	return w.Size
 }
 
+func holdsCounters(w regmap.Window) bool { return w.Bank == 0 && w.Offset == regmap.CountersOffset }
+
 // entry returns the words of one of a window's entries.
 func entry(w regmap.Window, index uint32) (words []Target) {
 	name, offset := fmt.Sprint(w.Name, ".", index), w.Offset+index*w.Stride
+	if counters := regmap.Counters(); holdsCounters(w) && int(index) < len(counters) {
+		name = counters[index].String()
+	}
 	for _, word := range w.Words {
 		word.Name, word.Offset = name+"."+word.Name, offset+word.Offset
 		words = append(words, Target{Register: word, Bank: w.Bank})

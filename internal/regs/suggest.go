@@ -84,7 +84,7 @@ func fieldNames(targets []Target) (names []string) {
 // help. Fields appear once the prefix has a whole register.
 func Complete(prefix string, writable bool) (completions []string) {
 	offer := func(name, help string, access regmap.Access) {
-		if !strings.HasPrefix(fold(name), fold(prefix)) || writable && access == regmap.ReadOnly {
+		if len(prefix) > len(name) || fold(name[:len(prefix)]) != fold(prefix) || writable && access == regmap.ReadOnly {
 			return
 		}
 		// Shells drop what does not begin as typed.

@@ -91,7 +91,7 @@ func (v *view) summary(width int) []line {
 	}
 	drops := "drops   "
 	for _, d := range v.Drops {
-		if item := fmt.Sprintf(" %s %s/s ", strings.TrimPrefix(d.Reason, "drop_"), Scaled(d.Rate)); d.Frames > 0 && len(drops+item) <= width+1 {
+		if item := fmt.Sprintf(" %s %s/s ", strings.TrimPrefix(d.Reason, "drop_"), scaled(d.Rate)); d.Frames > 0 && len(drops+item) <= width+1 {
 			drops += item
 		}
 	}
@@ -100,7 +100,7 @@ func (v *view) summary(width int) []line {
 	}
 	return []line{
 		title,
-		{fmt.Sprintf("frames   %s/s passed  %s/s dropped", Scaled(v.Passed), Scaled(v.Dropped)), plain},
+		{fmt.Sprintf("frames   %s/s passed  %s/s dropped", scaled(v.Passed), scaled(v.Dropped)), plain},
 		{drops, plain},
 		{"tables   " + v.Load.String(), plain},
 		notice,
@@ -135,7 +135,7 @@ func (v *view) table(rows []Row, width int) []line {
 	head := format("GROUP", "VLAN", "PKT/S", "BIT/S", "PACKETS")
 	lines := []line{{head + "HISTORY", heading}}
 	for _, r := range rows {
-		l := line{format(r.Group.String(), fmt.Sprint(r.VLAN), Scaled(r.PacketRate), Scaled(r.BitRate), Scaled(float64(r.Packets))), plain}
+		l := line{format(r.Group.String(), fmt.Sprint(r.VLAN), scaled(r.PacketRate), scaled(r.BitRate), scaled(float64(r.Packets))), plain}
 		l.text += sparkline(r.history, width-len(head), v.ascii)
 		if r.Placement != control.Exact {
 			l.style = warning
@@ -160,8 +160,8 @@ func sparkline(history []float32, width int, ascii bool) string {
 	return text.String()
 }
 
-// Scaled writes a number in at most six characters, with an SI prefix.
-func Scaled(value float64) string {
+// scaled writes a number in at most six characters, with an SI prefix.
+func scaled(value float64) string {
 	switch {
 	case value > 0 && value < 0.95:
 		return fmt.Sprintf("%.1f", value)
