@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/diagnose"
 )
 
 func init() { register(newGroupsCommand) }
@@ -49,10 +50,4 @@ func groupRow(g control.Group, now time.Time) []any {
 	return []any{g.Group, g.VLAN, describeSources(g.Mode, g.Sources), g.Tag, placement, g.Packets, g.Bytes, ago(now, g.LastReport), ago(now, g.LastQuery), owners}
 }
 
-// ago says how long before now something was, or that it never was.
-func ago(now, then time.Time) string {
-	if then.IsZero() {
-		return "never"
-	}
-	return max(now.Sub(then), 0).Round(time.Second).String() + " ago"
-}
+var ago = diagnose.Ago

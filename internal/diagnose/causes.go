@@ -11,46 +11,55 @@ import (
 	"example.com/mcnic/regmap"
 )
 
+// asides are worth knowing as warnings, but stop no feed now.
+var asides = []string{CardUnusable, DaemonUnknown, Repaired, Fallback, WatchdogOpen}
+
 // findings returns at least one, the likeliest first: what stops the feed for
 // certain, then what the counters show, and then what only may.
 func (q *inquiry) findings() []Finding {
-	card, daemon := cardFinding(q.site), daemonFinding(q.site, q.status, q.now)
+	daemon := daemonFinding(q.site, q.status, q.now)
 	if daemon.Cause == DaemonDead {
 		daemon.Level = Fault
 	}
-	certain, network := q.checkJoin(), q.checkNetwork()
+	var causes, notes []Finding
+	add := func(findings ...Finding) {
+		for _, f := range findings {
+			if f.Level == Warning && slices.Contains(asides, f.Cause) {
+				notes = append(notes, f)
+			} else if f.Cause != "" {
+				causes = append(causes, f)
+			}
+		}
+	}
+	ifNoCause := func(otherwise Finding) {
+		if len(causes) == 0 {
+			add(otherwise)
+		}
+	}
+	add(cardFinding(q.site), daemon)
+	add(q.checkJoin()...)
 	if len(q.problems) > 0 {
-		certain = append(certain, corruptionFinding(q.problems, q.site.Status != nil))
+		add(corruptionFinding(q.problems, q.site.Status != nil))
 	}
-	all := slices.Concat([]Finding{card, daemon}, certain)
-	var last []Finding
-	switch arrived := q.Arrived != nil && *q.Arrived > 0; {
-	case len(certain) > 0 || card.Level == Fault:
-		all = append(all, network...)
-	case arrived:
-		all = slices.Concat(all, []Finding{q.arriving()}, network)
-	case q.Arrived == nil:
-		all, last = append(all, network...), []Finding{q.notCounted()}
+	switch network := q.checkNetwork(); {
+	case len(causes) > 0 || q.Arrived == nil:
+		add(network...)
+	case *q.Arrived > 0:
+		add(q.arriving())
+		add(network...)
 	default:
-		all = slices.Concat(all, only(network, Fault), q.checkDrops(), only(network, Warning))
-		last = []Finding{q.notArriving()}
+		add(slices.Concat(only(network, Fault), q.checkDrops(), only(network, Warning))...)
+		ifNoCause(q.notArriving())
 	}
-	all = slices.DeleteFunc(append(all, q.checkPlacement()...), func(f Finding) bool { return f.Cause == "" })
-	// These are worth knowing, but stop no feed now.
-	aside := func(f Finding) bool {
-		return f.Level == Warning && slices.Contains([]string{CardUnusable, DaemonUnknown, Repaired, Fallback, WatchdogOpen}, f.Cause)
+	add(q.checkPlacement()...)
+	ifNoCause(q.notCounted())
+	if status := q.site.Status; status != nil {
+		add(repairsFinding(status.Card))
+		if status.Card.Filter == control.FilterWatchdog {
+			add(warning(WatchdogOpen, "the daemon has stalled, and the watchdog has opened the filter").remedy("see its log"))
+		}
 	}
-	if q.status != nil && q.status.WatchdogOpen && q.site.Status != nil {
-		all = append(all, warning(WatchdogOpen, "the daemon has stalled, and the watchdog has opened the filter").remedy("see its log"))
-	}
-	if q.site.Status != nil && q.site.Status.Card.Repairs > 0 {
-		all = append(all, repairsFinding(q.site.Status.Card))
-	}
-	causes := slices.DeleteFunc(slices.Clone(all), aside)
-	if len(only(causes, Fault)) == 0 {
-		causes = append(causes, last...)
-	}
-	return append(causes, slices.DeleteFunc(all, func(f Finding) bool { return !aside(f) })...)
+	return append(causes, notes...)
 }
 
 func only(findings []Finding, level string) []Finding {

@@ -5,6 +5,7 @@ package diagnose
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 	"time"
 
@@ -113,6 +114,10 @@ func daemonFinding(s *site.Site, status *driver.Status, now time.Time) Finding {
 	switch {
 	case s.Status != nil:
 		return fine("process %d, started %s", s.Status.PID, Ago(now, s.Status.Started))
+	case errors.Is(s.DaemonErr, fs.ErrPermission) && status == nil:
+		return fromError(Fault, DaemonUnknown, s.DaemonErr)
+	case errors.Is(s.DaemonErr, fs.ErrPermission) && s.Owner != nil:
+		return fromError(Warning, DaemonUnknown, s.DaemonErr)
 	case !absent && (status == nil || s.Owner != nil):
 		return fromError(Fault, DaemonDead, s.DaemonErr)
 	case s.Owner != nil:

@@ -2,10 +2,14 @@ package diagnose
 
 import (
 	"bytes"
+	"fmt"
+	"io/fs"
+	"os"
 	"slices"
 	"testing"
 	"time"
 
+	"example.com/mcnic/driver"
 	"example.com/mcnic/internal/cam"
 	"example.com/mcnic/internal/cardlink/cardtest"
 	"example.com/mcnic/internal/control"
@@ -237,4 +241,27 @@ func TestAFrameInEveryClockLeavesAnAnswer(t *testing.T) {
 		}
 		says(t, r.doctor().check("tables"), OK, "")
 	})
+}
+
+func TestDegradedSourceListIsNoCauseOfSilence(t *testing.T) {
+	var joins []string
+	for source := range 40 {
+		joins = append(joins, fmt.Sprintf("10.0.0.%d@232.1.1.1", source+1))
+	}
+	r := newRig(t, joins...).query(3)
+	says(t, r.doctor().check("room"), Fault, TableFull, "1 degraded to any-source")
+	if e := r.why("10.0.0.1@232.1.1.1"); e.Cause != NotArriving || len(e.Also) != 1 || e.Also[0].Cause != TableFull {
+		t.Error(e.Finding, e.Also)
+	}
+}
+
+func TestADaemonThatCannotBeAskedIsNotAlwaysDead(t *testing.T) {
+	for err, want := range map[error]string{
+		fs.ErrPermission: DaemonUnknown, control.ErrNoDaemon: DaemonUnknown, os.ErrDeadlineExceeded: DaemonDead,
+	} {
+		s := &site.Site{DaemonErr: err, Owner: &device.Owner{PID: 7}}
+		if f := daemonFinding(s, &driver.Status{Owned: true}, time.Now()); f.Cause != want {
+			t.Errorf("%v: %+v", err, f)
+		}
+	}
 }

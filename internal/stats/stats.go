@@ -165,11 +165,15 @@ func Take(ctx context.Context, o site.Options) (Sample, error) {
 		sample.Groups, err = s.Groups(ctx, control.GroupsParams{Counted: true}, math.MaxInt)
 		return sample, err
 	}
-	if sample.Card, err = readCard(s); err != nil {
-		return sample, err
+	if s.CardErr != nil {
+		return sample, s.CardErr
 	}
 	dump, err := cam.Read(s.Card)
 	if err != nil {
+		return sample, err
+	}
+	sample.Time = time.Now() // the counters are read after the tables
+	if sample.Card, err = readCard(s); err != nil {
 		return sample, err
 	}
 	if !dump.Counted && s.Card.Parameters().GroupCounters {
