@@ -41,12 +41,12 @@ func ParseFeed(args []string, vlan string) (Feed, error) {
 		}
 	}
 	switch {
+	case errors.Is(err, joins.ErrTooMany) || err == nil && join.Count() != 1:
+		return Feed{}, fmt.Errorf("%q is a range; name one group", text)
 	case err != nil:
 		return Feed{}, err
 	case join.IsMAC():
 		return Feed{}, fmt.Errorf("%v is a MAC; name a group ('mcnic map %[1]v' lists those that have it)", join)
-	case join.Count() != 1:
-		return Feed{}, fmt.Errorf("%v is a range; name one group", join.Prefix)
 	}
 	return Feed{join.Prefix.Addr(), join.VLAN, join.Source}, nil
 }
