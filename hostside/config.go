@@ -26,6 +26,10 @@ type Config struct {
 	// CloseTimeout is the longest, in real time, that Close waits for an
 	// interface's Link to take its Leaves. It defaults to 5 s.
 	CloseTimeout time.Duration
+	// BeforeLeave, if set, is called before each change that may withdraw a group
+	// or a source, other than an external owner's. It is the moment to bring the
+	// external owners up to date: the host holds no lock. Calls may overlap.
+	BeforeLeave func()
 }
 
 // InterfaceConfig holds the settings of an [Interface].

@@ -1,6 +1,10 @@
 package hostside
 
-import "example.com/mcnic/hostside/internal/wire"
+import (
+	"slices"
+
+	"example.com/mcnic/hostside/internal/wire"
+)
 
 // ExternalSent tells the host of an IGMP or MLD packet that the stack behind an
 // external owner has sent. If it withdraws anything of a group that the host
@@ -22,4 +26,26 @@ func (ifc *Interface) takeExternal(packet []byte) bool {
 	ifc.engineOfPacket(packet).ExternalSent(now, &ifc.received)
 	ifc.arm(now)
 	return true
+}
+
+// beforeLeave calls Config.BeforeLeave. The caller holds no lock.
+func (o *Owner) beforeLeave() {
+	if !o.id.External {
+		o.host.beforeLeave()
+	}
+}
+
+// mayWithdraw reports whether setting m could tell a router to stop something.
+// Even a first join can, by a report that excludes a source.
+func (o *Owner) mayWithdraw(m Membership) bool {
+	if m.Filter.Mode == Exclude {
+		return len(m.Filter.Sources) > 0
+	}
+	return m.Interface != nil && o.filter(m.Interface, canonical(m.Group)) != nil
+}
+
+func (o *Owner) holdsAny(ifc *Interface) bool {
+	ifc.mu.RLock()
+	defer ifc.mu.RUnlock()
+	return slices.Contains(ifc.igmp.Owners(), o.id) || slices.Contains(ifc.mld.Owners(), o.id)
 }

@@ -1,8 +1,10 @@
 package hostside_test
 
 import (
+	"errors"
 	"testing"
 
+	"example.com/mcnic/hostside"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -31,5 +33,22 @@ func TestHostHasTheLastWordAfterAnotherStacksLeave(t *testing.T) {
 		sends(wire.ToInclude, "K")
 		r.ifc.ExternalSent(nil)
 		r.expectSilence()
+	})
+}
+
+func TestBeforeLeaveIsCalledForWhatMayWithdraw(t *testing.T) {
+	inNewest(t, func(r *rig) {
+		calls := 0
+		r = newRigWith(r.t, r.protocol, hostside.Config{BeforeLeave: func() { calls++ }}, hostside.ProtocolConfig{})
+		external := r.host.NewExternalOwner("kernel")
+		r.set("G", "EX")
+		r.set("H", "IN a")
+		r.must(r.user.JoinSource(r.ifc, r.addr("H"), r.addr("b")))
+		r.setFor(external, "G", "EX a")
+		r.must(errors.Join(external.Close(), r.host.NewOwner("idle").Close()))
+		r.equal("calls for joins and external owners", calls, 0)
+		r.set("H", "IN a")
+		r.must(errors.Join(r.user.Close(), r.ifc.Close(), r.host.Close()))
+		r.equal("calls", calls, 4)
 	})
 }

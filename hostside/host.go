@@ -24,6 +24,7 @@ type Host struct {
 	log          *slog.Logger
 	ssmRanges    []netip.Prefix // nil for the IANA ranges
 	closeTimeout time.Duration
+	beforeLeave  func()
 	data         dataPlane
 
 	// changeMu serialises changes of memberships and of the set of interfaces.
@@ -43,7 +44,11 @@ func New(cfg Config) *Host {
 		log:          cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		ssmRanges:    slices.Clone(cfg.SSMRanges),
 		closeTimeout: cmp.Or(cfg.CloseTimeout, defaultCloseTimeout),
+		beforeLeave:  cfg.BeforeLeave,
 		seeds:        cfg.Rand,
+	}
+	if h.beforeLeave == nil {
+		h.beforeLeave = func() {}
 	}
 	if h.clock == nil {
 		h.clock = systemClock{}
@@ -120,7 +125,10 @@ func (h *Host) IsSSM(group netip.Addr) bool {
 
 // Close closes every interface as [Interface.Close] does, leaving its groups,
 // and every connection. Closing again does nothing.
-func (h *Host) Close() error { return h.close((*Interface).Close) }
+func (h *Host) Close() error {
+	h.beforeLeave()
+	return h.close((*Interface).leaveAndClose)
+}
 
 // Abandon closes the host as [Interface.Abandon] does, in silence: for a
 // process whose successor takes its memberships over.

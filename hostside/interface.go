@@ -109,6 +109,11 @@ func (ifc *Interface) admits(group, source netip.Addr) bool {
 // Link. What an external owner holds is not left, and stays in the Link's
 // filter. Closing again does nothing.
 func (ifc *Interface) Close() error {
+	ifc.host.beforeLeave()
+	return ifc.leaveAndClose()
+}
+
+func (ifc *Interface) leaveAndClose() error {
 	if !ifc.beginClose() {
 		return nil
 	}

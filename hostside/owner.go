@@ -59,6 +59,9 @@ func (o *Owner) Set(memberships ...Membership) error {
 		return fmt.Errorf("%w: %d memberships in one request; split it into batches of at most %d",
 			ErrLimit, len(memberships), MaxBatch)
 	}
+	if slices.ContainsFunc(memberships, o.mayWithdraw) {
+		o.beforeLeave()
+	}
 	o.host.changeMu.Lock()
 	defer o.host.changeMu.Unlock()
 	if err := o.checkOpen(); err != nil {
@@ -87,6 +90,7 @@ func (o *Owner) Join(ifc *Interface, group netip.Addr) error {
 
 // Leave leaves a group, whatever its filter.
 func (o *Owner) Leave(ifc *Interface, group netip.Addr) error {
+	o.beforeLeave()
 	return o.edit(Membership{ifc, group, Filter{}}, func(old, _ *filter.Filter) (*filter.Filter, error) {
 		if old == nil {
 			return nil, ErrNotJoined
@@ -117,6 +121,9 @@ func (o *Owner) Unblock(ifc *Interface, group, source netip.Addr) error {
 
 // editSource lists or unlists one source, with the errors of RFC 3678 §4.1.3.
 func (o *Owner) editSource(ifc *Interface, group, source netip.Addr, mode Mode, list bool) error {
+	if list == (mode == Exclude) {
+		o.beforeLeave()
+	}
 	m := Membership{ifc, group, Filter{Mode: mode, Sources: []netip.Addr{source}}}
 	return o.edit(m, func(old, checked *filter.Filter) (*filter.Filter, error) {
 		source := checked.Sources()[0]
@@ -197,6 +204,9 @@ func (o *Owner) Memberships() []Membership {
 // Close ends the owner's memberships. They end even if a Link fails to change
 // its filter, which is then the error. Closing again does nothing.
 func (o *Owner) Close() error {
+	if slices.ContainsFunc(o.host.Interfaces(), o.holdsAny) {
+		o.beforeLeave()
+	}
 	o.host.changeMu.Lock()
 	defer o.host.changeMu.Unlock()
 	o.closed = true

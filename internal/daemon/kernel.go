@@ -32,8 +32,14 @@ func (d *Daemon) followKernel() error {
 }
 
 // applyKernel widens before it narrows, so that a frame that is wanted both before
-// and after, for different reasons, passes throughout.
-func (d *Daemon) applyKernel(owner *hostside.Owner, c kernel.Change) error {
+// and after, for different reasons, passes throughout. If it fails, all multicast
+// passes until it succeeds.
+func (d *Daemon) applyKernel(owner *hostside.Owner, c kernel.Change) (err error) {
+	defer func() {
+		if err != nil {
+			d.card.SetOpen(c.Mode.Promiscuous, true)
+		}
+	}()
 	if c.Mode != (kernel.Mode{}) {
 		d.card.SetOpen(c.Mode.Promiscuous, c.Mode.AllMulticast)
 	}

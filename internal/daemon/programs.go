@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -11,9 +12,15 @@ import (
 	"example.com/mcnic/internal/joins"
 )
 
-// returnTime is how long a new daemon keeps the filter open for the programs
-// that held joins under the last one to connect and make them again.
-const returnTime = 3 * time.Second
+const (
+	// returnTime is how long a new daemon keeps the filter open for the programs
+	// that held joins under the last one to connect and make them again.
+	returnTime = 3 * time.Second
+	// A long list takes several requests, so the wait goes on until there has been
+	// none for returnQuiet, but not beyond longestReturn.
+	returnQuiet   = time.Second
+	longestReturn = time.Minute
+)
 
 // programs are the connections that hold joins of their own.
 type programs struct {
@@ -21,14 +28,36 @@ type programs struct {
 	owners  map[*control.Session]*hostside.Owner
 	waiting *time.Timer // for the last daemon's programs; nil afterwards
 	stopped bool
+	// busy counts the requests under way, and lastEnd is when the last one ended.
+	busy    int
+	lastEnd time.Time
 }
 
 func (d *Daemon) servePrograms() error {
 	d.programs.owners = map[*control.Session]*hostside.Owner{}
 	control.Listen.Handle(d.server, func(s *control.Session, p control.ListenParams) (control.None, error) {
-		return control.None{}, refusal(d.listen(s, p))
+		d.programs.beginRequest()
+		err := d.listen(s, p)
+		if stopped := d.programs.endRequest(); stopped && errors.Is(err, hostside.ErrClosed) {
+			// Unlike a refusal, the connection's end makes a program keep the change for the next daemon.
+			<-s.Context().Done()
+		}
+		return control.None{}, refusal(err)
 	})
 	return nil
+}
+
+func (p *programs) beginRequest() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.busy++
+}
+
+func (p *programs) endRequest() (stopped bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.busy, p.lastEnd = p.busy-1, time.Now()
+	return p.stopped
 }
 
 func (d *Daemon) listen(s *control.Session, p control.ListenParams) error {
@@ -37,7 +66,6 @@ func (d *Daemon) listen(s *control.Session, p control.ListenParams) error {
 	}
 	owner := d.ownerOf(s, p.Name)
 	memberships := make([]hostside.Membership, len(p.Filters))
-	narrows := false
 	for i, f := range p.Filters {
 		ifc, err := d.Interface(f.VLAN)
 		if err != nil {
@@ -49,11 +77,6 @@ func (d *Daemon) listen(s *control.Session, p control.ListenParams) error {
 		} else if f.Mode != control.Include {
 			return control.Errorf(control.CodeInvalid, "group %v: the mode is %.20q; use %q or %q", f.Group, f.Mode, control.Include, control.Exclude)
 		}
-		// Even a first join can withdraw a source, by a report that excludes it.
-		narrows = narrows || f.Mode == control.Exclude && len(f.Sources) > 0 || !owner.Filter(ifc, f.Group).IsZero()
-	}
-	if narrows {
-		d.beforeLeave()
 	}
 	return owner.Set(memberships...)
 }
@@ -80,7 +103,6 @@ func (d *Daemon) ownerOf(s *control.Session, name string) *hostside.Owner {
 		if stopped {
 			return
 		}
-		d.beforeLeave()
 		if err := owner.Close(); err != nil {
 			d.log.Warn("cannot end a program's joins", "cause", err)
 		}
@@ -107,9 +129,14 @@ func (d *Daemon) enableAfterPrograms() {
 	p := &d.programs
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	latest := time.Now().Add(longestReturn)
 	p.waiting = time.AfterFunc(returnTime, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
+		if returning := p.busy > 0 || time.Since(p.lastEnd) < returnQuiet; returning && !p.stopped && time.Now().Before(latest) {
+			p.waiting.Reset(returnQuiet)
+			return
+		}
 		p.waiting = nil
 		d.recordPrograms()
 		d.card.Enable()
