@@ -18,6 +18,9 @@ import (
 // redialInterval is well within the time that a new daemon waits for programs.
 const redialInterval = 100 * time.Millisecond
 
+// batchSize is the most filters in one request.
+const batchSize = hostside.MaxBatch / 16
+
 // Dial works beside the daemon whose control socket is at path. An empty path means
 // $MCNIC_CONTROL, or else the daemon's default. ctx bounds only this call.
 //
@@ -83,7 +86,7 @@ func (s *session) set(filters []control.Filter) error {
 }
 
 func (s *session) listen(filters []control.Filter) error {
-	for batch := range slices.Chunk(filters, hostside.MaxBatch/16) {
+	for batch := range slices.Chunk(filters, batchSize) {
 		if _, err := control.Listen.Do(s.ctx, s.client, control.ListenParams{Name: programName(), Filters: batch}); err != nil {
 			return err
 		}
@@ -116,9 +119,29 @@ func (s *session) rejoin(client *control.Client) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.client = client
-	if s.listen(slices.Collect(maps.Values(s.filters))) != nil {
-		client.Close()
+	for batch := range slices.Chunk(slices.Collect(maps.Values(s.filters)), batchSize) {
+		if s.listenToValid(batch) != nil {
+			client.Close()
+			return
+		}
 	}
+}
+
+// listenToValid leaves out the filters that this daemon can never accept, as at
+// its --level, so that they do not cost the program all the others.
+func (s *session) listenToValid(filters []control.Filter) error {
+	err := s.listen(filters)
+	if refusal, ok := errors.AsType[*control.Error](err); !ok || refusal.Code != control.CodeInvalid {
+		return err
+	}
+	if len(filters) == 1 {
+		return nil
+	}
+	half := len(filters) / 2
+	if err := s.listenToValid(filters[:half]); err != nil {
+		return err
+	}
+	return s.listenToValid(filters[half:])
 }
 
 func (s *session) close() error {

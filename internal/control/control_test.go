@@ -162,6 +162,19 @@ func TestSlowSilentAndOversizedClientsBlockNobody(t *testing.T) {
 	testenv.WaitFor(t, "the memory to be given back", func() bool { return f.server.buffered.Load() == 0 })
 }
 
+func TestARefusalForWantOfRoomEndsNothingThatAClientHolds(t *testing.T) {
+	f := newFixture(t, func(s *Server) { s.maxBuffered = 4 * bufferSize })
+	client := f.dial()
+	_, err := hold.Do(t.Context(), client, None{})
+	must(t, err)
+	_, err = echo.Do(t.Context(), client, text{strings.Repeat("x", 64*bufferSize)})
+	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Code != CodeUnavailable {
+		t.Errorf("got %v", err)
+	}
+	f.expectService(client)
+	testenv.WaitFor(t, "the memory to be given back", func() bool { return f.server.buffered.Load() == 0 })
+}
+
 type endless struct{}
 
 func (endless) Read(p []byte) (int, error) { return len(p), nil }

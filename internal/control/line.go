@@ -31,3 +31,12 @@ func readLine(in *bufio.Reader, reserve func(bytes int) error) ([]byte, error) {
 		parts = append(parts, bytes.Clone(part))
 	}
 }
+
+// skipLine discards the rest of a line.
+func skipLine(in *bufio.Reader) error {
+	for {
+		if _, err := in.ReadSlice('\n'); !errors.Is(err, bufio.ErrBufferFull) {
+			return err
+		}
+	}
+}

@@ -70,7 +70,7 @@ func (s *Session) serveRequest() bool {
 	line, err := s.readRequest(func(bytes int) error {
 		reserved += int64(bytes)
 		if s.server.buffered.Add(int64(bytes)) > s.server.maxBuffered {
-			return Errorf(CodeUnavailable, "the daemon is reading other large requests; try again, or split this one")
+			return errCrowded
 		}
 		return nil
 	})
@@ -78,8 +78,13 @@ func (s *Session) serveRequest() bool {
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			err = Errorf(CodeInvalid, "the request did not end in a newline within %v", s.server.timeout)
 		}
-		_ = s.finish(nil, err) // the client may have gone
-		return false
+		if s.finish(nil, err) != nil || !errors.Is(err, errCrowded) || !s.holds.Load() {
+			return false
+		}
+		// Other clients' requests must not cost this one its joins.
+		s.server.buffered.Add(-reserved)
+		reserved = 0
+		return skipLine(s.in) == nil
 	}
 	if len(bytes.TrimSpace(line)) == 0 {
 		return true
@@ -110,6 +115,8 @@ func (s *Session) readRequest(reserve func(int) error) ([]byte, error) {
 	}
 	return line, err
 }
+
+var errCrowded = Errorf(CodeUnavailable, "the daemon is reading other large requests; try again, or split this one")
 
 // errGone is a connection's end between requests, which needs no answer.
 var errGone = errors.New("the client has gone")
