@@ -48,11 +48,14 @@ type Usage struct {
 	AnySourceGroups int
 	// OverflowGroups counts the wanted groups that have no entry.
 	OverflowGroups int
+	// UnfilteredGroups counts those of OverflowGroups that no room would help: the
+	// IPv6 ones, on a core built without IPv6.
+	UnfilteredGroups int
 	// OverflowMACs counts the wanted MACs that have no entry, and so hold all-multicast on.
 	OverflowMACs int
 }
 
-// Degraded reports whether the filter passes more than is wanted, for lack of room.
+// Degraded reports whether the filter passes more than is wanted.
 func (u Usage) Degraded() bool { return u.AnySourceGroups+u.OverflowGroups+u.OverflowMACs > 0 }
 
 // Usage answers from the shadow, without a register access.
@@ -61,12 +64,13 @@ func (o *Owner) Usage() Usage {
 	defer o.mu.Unlock()
 	t := o.tables
 	return Usage{
-		Groups:          t.groups.used,
-		Sources:         t.sources.used,
-		MACs:            o.macs.used(),
-		AnySourceGroups: t.anySource.len(),
-		OverflowGroups:  t.overflowed.len() + t.unfiltered.len(),
-		OverflowMACs:    o.macs.waiting.len(),
+		Groups:           t.groups.used,
+		Sources:          t.sources.used,
+		MACs:             o.macs.used(),
+		AnySourceGroups:  t.anySource.len(),
+		OverflowGroups:   t.overflowed.len() + t.unfiltered.len(),
+		UnfilteredGroups: t.unfiltered.len(),
+		OverflowMACs:     o.macs.waiting.len(),
 	}
 }
 

@@ -64,6 +64,7 @@ type Card struct {
 	macs       map[[6]byte][]string  // to their owners
 	mode       driver.Mode
 	degradedAt time.Time // when last seen degraded; zero once recovery is logged
+	toldOfIPv6 bool
 }
 
 // Own takes the core over with its filter off, and with what it holds kept until

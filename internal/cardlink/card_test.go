@@ -20,6 +20,7 @@ import (
 	"example.com/mcnic/internal/device"
 	"example.com/mcnic/internal/testenv"
 	"example.com/mcnic/regmap"
+	"example.com/mcnic/sim/verilator"
 )
 
 // A bench is a host on a small simulated card, with VLANs 0 and 100.
@@ -35,7 +36,10 @@ type bench struct {
 }
 
 func newBench(t *testing.T, cfg Config, health Health) *bench {
-	config := cosim.Small()
+	return newBenchOn(t, cosim.Small(), cfg, health)
+}
+
+func newBenchOn(t *testing.T, config verilator.Config, cfg Config, health Health) *bench {
 	config.ManualTime = true
 	b := &bench{Card: cardtest.New(t, config), t: t, vlans: map[uint16]*hostside.Interface{}}
 	conn, err := Connect(b.Spec, "", "the test")
@@ -198,6 +202,19 @@ func TestAFullTableIsLoggedOnce(t *testing.T) {
 	}
 	if count := b.logged("a table is full"); count != 1 {
 		t.Errorf("the log says so %d times", count)
+	}
+}
+
+func TestIPv6OnACoreWithoutItIsNotAFullTable(t *testing.T) {
+	t.Parallel()
+	b := newBenchOn(t, cosim.Minimal(), Config{}, Health{})
+	b.join("ff15::1")
+	b.join("ff15::2")
+	if b.card.Full() || b.logged("a table is full") != 0 || b.logged("without IPv6") != 1 {
+		t.Error("the log should tell of IPv6, once, and of no full table")
+	}
+	if b.join("239.2.0.0/23"); !b.card.Full() || b.logged("a table is full") != 1 {
+		t.Error("a table that is really full goes untold")
 	}
 }
 

@@ -50,17 +50,30 @@ func (c *Card) noteChange(err error) {
 	if err != nil {
 		c.fail(err)
 	}
-	switch usage := c.owner.Usage(); {
-	case usage.Degraded():
+	usage := c.owner.Usage()
+	if usage.UnfilteredGroups > 0 && !c.toldOfIPv6 {
+		c.toldOfIPv6 = true
+		c.log.Info("the core was built without IPv6, so all IPv6 multicast passes")
+	}
+	switch {
+	case lacksRoom(usage):
 		if c.degradedAt.IsZero() {
 			c.log.Warn("a table is full: nothing is lost, but unwanted frames pass; see 'mcnic groups --degraded'",
-				"any_source", usage.AnySourceGroups, "overflow", usage.OverflowGroups, "macs", usage.OverflowMACs)
+				"any_source", usage.AnySourceGroups, "overflow", usage.OverflowGroups-usage.UnfilteredGroups, "macs", usage.OverflowMACs)
 		}
 		c.degradedAt = time.Now()
 	case !c.degradedAt.IsZero() && time.Since(c.degradedAt) >= settleTime:
 		c.log.Info("every join is exact again")
 		c.degradedAt = time.Time{}
 	}
+}
+
+// Full reports whether something wanted has not fitted in its table.
+func (c *Card) Full() bool { return lacksRoom(c.owner.Usage()) }
+
+func lacksRoom(usage driver.Usage) bool {
+	usage.OverflowGroups -= usage.UnfilteredGroups
+	return usage.Degraded()
 }
 
 // SetTags sets the tags that groups' frames carry, now or once they are
