@@ -26,7 +26,7 @@ did not fit; or "overflow" when the group did not. None of them loses a frame.`,
 	}
 	var params control.GroupsParams
 	flags := addListingFlags(cmd)
-	cmd.Flags().StringVar(&params.Owner, "owner", "", "only what an owner holds whose `NAME` starts so: operator, file, kernel or pid")
+	cmd.Flags().StringVar(&params.Owner, "owner", "", "only what an owner holds whose `NAME` starts so: operator, file, kernel, querier or pid")
 	cmd.Flags().BoolVar(&params.Degraded, "degraded", false, "only what is not exact")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if params.Within, params.VLAN, err = flags.parse(cmd, args); err != nil {

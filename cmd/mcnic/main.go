@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -105,8 +106,27 @@ func prepare(cmd *cobra.Command, started *bool) {
 		cmd.Args = cobra.ArbitraryArgs
 		cmd.RunE = needSubcommand
 	}
+	if cmd.Args != nil {
+		cmd.Args = explained(cmd.Args)
+	}
 	for _, child := range cmd.Commands() {
 		prepare(child, started)
+	}
+}
+
+// explained replaces cobra's "accepts 1 arg(s)" with what is wrong and what to write.
+func explained(check cobra.PositionalArgs) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		err := check(cmd, args)
+		if _, ours := errors.AsType[usageError](err); err == nil || ours {
+			return err
+		}
+		for i, arg := range slices.Backward(args) {
+			if check(cmd, args[:i]) == nil {
+				return usagef("%q is an argument too many; write %s", arg, cmd.UseLine())
+			}
+		}
+		return usagef("an argument is missing; write %s", cmd.UseLine())
 	}
 }
 
