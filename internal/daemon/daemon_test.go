@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -312,6 +313,20 @@ func TestAPrefixMayHoldTheAddressThatIsNeverAGroup(t *testing.T) {
 	r.Passes("224.0.0.2/31")
 	r.leave("224.0.0.1", "224.0.0.2/31")
 	r.start().Drops("224.0.0.2/31")
+}
+
+// Commands in other folders, and other users', open the card by this name.
+func TestStatusNamesASimulatorByItsWholePath(t *testing.T) {
+	r := newRig(t, verilator.Config{})
+	want := r.Spec.String()
+	folder, socket := filepath.Split(strings.TrimPrefix(want, "sim:"))
+	t.Chdir(folder)
+	relative, err := device.Parse("sim:" + socket)
+	r.must(err)
+	r.cfg.Device = relative
+	if got := r.start().daemon.Status().Device; got != want {
+		t.Errorf("the device is %s, want %s", got, want)
+	}
 }
 
 func TestEachCoreHasItsOwnStateFolder(t *testing.T) {

@@ -22,7 +22,7 @@ func (d *Daemon) serveStatus() error {
 func (d *Daemon) Status() control.Status {
 	status := control.Status{
 		PID: os.Getpid(), Started: d.started,
-		Device: d.cfg.Device.String(), Netdev: d.cfg.Netdev, StateDir: d.cfg.StateDir, JoinsFile: d.cfg.JoinsFile,
+		Device: d.cfg.Device.Absolute().String(), Netdev: d.cfg.Netdev, StateDir: d.cfg.StateDir, JoinsFile: d.cfg.JoinsFile,
 		Joins: control.Joins{Operator: int(d.operator.count.Load()), File: int(d.file.count.Load()), Programs: d.programs.count()},
 		Card:  d.cardStatus(),
 	}

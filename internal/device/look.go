@@ -31,10 +31,12 @@ func (s Spec) withoutInterrupt() Spec {
 	return Spec{machine: s.machine, kind: kindPCI, target: card.Addr, options: options}
 }
 
-// From returns what s means to a process that works in dir.
-func (s Spec) From(dir string) Spec {
+// Absolute returns a name that means the same to a process in another folder.
+func (s Spec) Absolute() Spec {
 	if s.kind == kindSim && !filepath.IsAbs(s.target) {
-		s.target = filepath.Join(dir, s.target)
+		if path, err := filepath.Abs(s.target); err == nil {
+			s.target = path
+		}
 	}
 	return s
 }

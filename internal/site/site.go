@@ -58,7 +58,7 @@ func Open(ctx context.Context, o Options) *Site {
 	s.Status, s.DaemonErr = Status(ctx, o.Socket)
 	s.openDevice(o)
 	s.probe()
-	if o.Device != nil && s.Status != nil && s.Status.Device != s.Name && (s.Owner == nil || s.Owner.PID != s.Status.PID) {
+	if o.Device != nil && s.Status != nil && !s.daemonNames(*o.Device) && (s.Owner == nil || s.Owner.PID != s.Status.PID) {
 		s.Status, s.DaemonErr = nil, fmt.Errorf("the daemon at %s %w, %s", o.Socket, ErrOtherCard, s.Status.Device)
 	}
 	return s
@@ -117,12 +117,9 @@ func (s *Site) openDevice(o Options) {
 		if spec, s.DeviceErr = o.Machine.Parse(s.Status.Device); s.DeviceErr != nil {
 			return
 		}
-		if dir, err := os.Readlink(fmt.Sprintf("/proc/%d/cwd", s.Status.PID)); err == nil {
-			spec = spec.From(dir)
-		}
 	}
 	s.Name = spec.String()
-	if s.Status != nil && (o.Device == nil || s.Status.Device == s.Name) {
+	if s.Status != nil && s.daemonNames(spec) {
 		netdev = s.Status.Netdev // it chose the daemon's port
 	}
 	if s.Device, s.DeviceErr = spec.Look(netdev); s.DeviceErr != nil {
@@ -132,6 +129,11 @@ func (s *Site) openDevice(o Options) {
 	if owner, held, err := s.Device.Owner(); held || err != nil {
 		s.Owner = &owner
 	}
+}
+
+// daemonNames reports whether the daemon gives its card that name.
+func (s *Site) daemonNames(spec device.Spec) bool {
+	return s.Status.Device == spec.Absolute().String()
 }
 
 // Close closes the device, if there is one.
