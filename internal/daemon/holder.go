@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"sync/atomic"
 
 	"example.com/mcnic/driver"
@@ -16,9 +15,6 @@ import (
 // stepGroups is the most groups that are changed at once. It bounds the memory
 // of a huge request, and how long it keeps others from the filter.
 const stepGroups = 1 << 15
-
-// neverAGroup (RFC 1112 §4) is passed over, so that 224.0.0.0/24 can be joined.
-var neverAGroup = netip.AddrFrom4([4]byte{224, 0, 0, 0})
 
 // A holder is a set of joins, and the owner that holds them in the host.
 type holder struct {
@@ -96,7 +92,7 @@ type step struct {
 }
 
 func (s *step) add(state joins.State) (err error) {
-	if state.Group == neverAGroup {
+	if state.Group == joins.NeverAGroup {
 		return nil
 	}
 	if s.ifc == nil || s.vlan != state.VLAN {

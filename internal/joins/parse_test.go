@@ -145,6 +145,16 @@ func TestArguments(t *testing.T) {
 	}
 }
 
+func TestTheAddressThatIsNeverAGroupGetsANote(t *testing.T) {
+	for arg, want := range map[string]bool{"224.0.0.0": true, "224.0.0.0/24 vlan 5": true, "224.0.0.1": false, "01:00:5e:00:00:00": false} {
+		var request Request
+		err := request.AddArgs([]string{arg})
+		if notes := strings.Join(request.Notes(), "\n"); err != nil || strings.Contains(notes, "never a group") != want {
+			t.Errorf("%s: got the notes %q and %v", arg, notes, err)
+		}
+	}
+}
+
 func TestLimitIsCheckedWithoutExpanding(t *testing.T) {
 	allocations := testing.AllocsPerRun(1, func() {
 		var request Request

@@ -4,12 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"net/netip"
 	"slices"
 	"strings"
 )
 
 // ErrTooMany is wrapped by the error for a request beyond MaxGroups.
 var ErrTooMany = errors.New("one request may name at most 1,048,576 groups")
+
+// NeverAGroup (RFC 1112 §4) is accepted with a note, so that 224.0.0.0/24 can be joined.
+var NeverAGroup = netip.AddrFrom4([4]byte{224, 0, 0, 0})
 
 // Request gathers the distinct joins of one request from arguments and files,
 // and holds it to MaxGroups. The zero value is empty. After an error the whole
@@ -20,6 +24,7 @@ type Request struct {
 	seen         map[uint64]int32 // the place in joins, by the hash of the text or the next free one
 	groups       int
 	ports, vlans occurrences
+	neverAGroup  occurrences
 }
 
 // occurrences lets one note stand for any number of joins.
@@ -70,6 +75,9 @@ func (r *Request) addWords(words []string, place func() string) error {
 	if remarks&vlanIgnored != 0 {
 		r.vlans.add(place)
 	}
+	if join.Prefix.Addr() == NeverAGroup {
+		r.neverAGroup.add(place)
+	}
 	return r.Add(join)
 }
 
@@ -112,6 +120,7 @@ func (r *Request) Joins() []Join { return r.joins }
 // Notes tells what was accepted but has no effect, one note for each kind.
 func (r *Request) Notes() []string {
 	notes := r.ports.appendNote(nil, "the port is not filtered; every port of the group passes")
+	notes = r.neverAGroup.appendNote(notes, "224.0.0.0 is never a group (RFC 1112 §4), so the daemon passes over it")
 	return r.vlans.appendNote(notes, "the MAC table is not keyed on VLAN; the MAC passes on every VLAN")
 }
 
