@@ -86,6 +86,7 @@ func Start(cfg Config) (*Daemon, error) {
 		d.addVLANs,
 		d.followKernel,
 		d.restoreJoins,
+		d.raiseLinks,
 		d.startQueriers,
 		d.servePrograms,
 		d.serveStatus,

@@ -10,6 +10,7 @@ import (
 
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/hostside/hosttest"
+	"example.com/mcnic/internal/cardlink/cardtest"
 	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/kernel"
 	"example.com/mcnic/internal/testenv"
@@ -118,5 +119,21 @@ func TestAStoppingDaemonDoesNotRefuseAProgram(t *testing.T) {
 	r.must(r.daemon.Close())
 	if err := <-answer; !errors.Is(err, control.ErrDisconnected) {
 		t.Errorf("the answer is %v", err)
+	}
+}
+
+func TestNoReportIsSentFromHalfTheJoins(t *testing.T) {
+	r := smallRig(t).start()
+	r.join("10.0.0.9@239.1.1.1", "239.2.2.2 vlan 5")
+	r.cfg.FileJoins = cardtest.Joins(t, "239.1.1.1 exclude 10.0.0.9")
+	r.cfg.Data = func(vlan uint16) hostside.Link {
+		if vlan == 5 { // between the file's joins and the stored ones
+			time.Sleep(200 * time.Millisecond)
+		}
+		return nil
+	}
+	r.start().AwaitRecord("vlan 0 TO_EX 239.1.1.1 []")
+	if slices.Contains(r.Records(), "vlan 0 TO_EX 239.1.1.1 [10.0.0.9]") {
+		t.Error("a report excludes the source of a stored join")
 	}
 }

@@ -23,6 +23,9 @@ type vlans struct {
 	byID map[uint16]vlan
 	// kernel has the state of each VLAN that has a kernel interface.
 	kernel map[uint16]hostside.LinkState
+	// raised is false, and the links are down, until all joins are loaded. A report
+	// of some could exclude a source that the rest want.
+	raised bool
 	// onNew are called with each interface as it appears, under mu. They are
 	// added by steps that come before addVLANs.
 	onNew []func(id uint16, ifc *hostside.Interface)
@@ -97,6 +100,19 @@ func (d *Daemon) setKernelLinks(states map[uint16]hostside.LinkState) {
 	d.vlans.mu.Lock()
 	defer d.vlans.mu.Unlock()
 	d.vlans.kernel = states
+	d.updateLinks()
+}
+
+func (d *Daemon) raiseLinks() error {
+	d.vlans.mu.Lock()
+	defer d.vlans.mu.Unlock()
+	d.vlans.raised = true
+	d.updateLinks()
+	return nil
+}
+
+// updateLinks gives each link its state. The caller holds mu.
+func (d *Daemon) updateLinks() {
 	for id, v := range d.vlans.byID {
 		v.link.SetState(d.linkState(id))
 	}
@@ -110,6 +126,7 @@ func (d *Daemon) linkState(id uint16) hostside.LinkState {
 		state = d.vlans.kernel[0]
 		state.Up, state.Addrs = state.Up || d.cfg.Netdev == "", nil
 	}
+	state.Up = state.Up && d.vlans.raised
 	if d.cfg.MAC != nil {
 		state.HardwareAddr = d.cfg.MAC
 	}
