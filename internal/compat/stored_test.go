@@ -16,7 +16,13 @@ import (
 const stored = "testdata/stored"
 
 func TestStoredFilesOpenWhole(t *testing.T) {
-	keepTodaysFormat(t)
+	checkStored(t)
+	if !t.Failed() && addTodaysFormat(t) {
+		checkStored(t)
+	}
+}
+
+func checkStored(t *testing.T) {
 	var facts Facts
 	for _, path := range must(filepath.Glob(stored + "/*.txt"))(t) {
 		addJoins(&facts, filepath.Base(path), readJoins(t, path))
@@ -51,20 +57,22 @@ func addJoins(facts *Facts, file string, list []joins.Join) {
 	facts.Addf("%s: %d in all", file, total)
 }
 
-// keepTodaysFormat demands a sample of what this release writes, for later ones to open.
-func keepTodaysFormat(t *testing.T) {
+// addTodaysFormat demands a sample of what this release writes, for later ones to open.
+func addTodaysFormat(t *testing.T) (added bool) {
 	dir := writeState(t)
 	samples := must(filepath.Glob(stored + "/state-*"))(t)
 	for _, sample := range samples {
 		if bytes.Equal(folderContent(t, sample), folderContent(t, dir)) {
-			return
+			return false
 		}
 	}
 	if !recording() {
-		t.Errorf("the daemon writes a format of which %s has no sample; 'make record' adds one", stored)
-	} else if err := os.CopyFS(fmt.Sprint(stored, "/state-", len(samples)+1), os.DirFS(dir)); err != nil {
+		t.Fatalf("the daemon writes a format of which %s has no sample; 'make record' adds one", stored)
+	}
+	if err := os.CopyFS(fmt.Sprint(stored, "/state-", len(samples)+1), os.DirFS(dir)); err != nil {
 		t.Fatal(err)
 	}
+	return true
 }
 
 // writeState leaves a folder as a killed daemon does: with a join, a leave, and
