@@ -150,6 +150,10 @@ func (d *Daemon) enable() error {
 
 func (d *Daemon) catchUp() error { return callAll(d.hooks.catchUp) }
 
+// beforeLeave learns of the kernel's newest joins, so that no Leave withdraws
+// one. If that fails, the watchdog's check tells of it.
+func (d *Daemon) beforeLeave() { _ = d.catchUp() }
+
 func (d *Daemon) publishSocket() error {
 	if d.socket == nil {
 		return nil

@@ -139,6 +139,7 @@ func TestOneBadJoinChangesNothing(t *testing.T) {
 	r.refuses(control.CodeInvalid, "level 2L", "239.8.0.0/17", "239.1.1.1 tag 3", "01:1b:19:00:00:00", "ff15::1")
 	r.refuses(control.CodeInvalid, "tag 1", "239.2.2.2", "239.5.5.5 tag 2")
 	r.refuses(control.CodeTooLarge, "1,048,576", "239.0.0.0/12", "239.99.0.1")
+	r.refuses(control.CodeTooLarge, "4,194,304", "239.0.0.0/12 exclude 10.0.0.1 exclude 10.0.0.2 exclude 10.0.0.3 exclude 10.0.0.4 exclude 10.0.0.5")
 	for range 2 {
 		if names := fmt.Sprint(r.groupNames(control.GroupsParams{})); names != "[239.1.1.1 239.5.5.5]" {
 			t.Errorf("joined: %.100s", names)

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime/debug"
@@ -16,6 +17,10 @@ import (
 // hugeChange is the size of a change that leaves enough garbage to be worth
 // giving back at once: an idle daemon would keep it for minutes.
 const hugeChange = 1 << 17
+
+// maxExcluded bounds a request's excluded sources, counted for each group. Each
+// group has its own copy, so a short request could otherwise take all memory.
+const maxExcluded = 1 << 22
 
 var errStopping = control.Errorf(control.CodeUnavailable, "the daemon is stopping, and nothing has changed; try again when it is back")
 
@@ -65,7 +70,6 @@ func (d *Daemon) SetFileJoins(list []joins.Join) error {
 		err = d.checkTags(&d.file, change)
 	}
 	if err == nil {
-		d.beforeLeave()
 		err = d.program(&d.file, change)
 	}
 	if err != nil {
@@ -76,12 +80,8 @@ func (d *Daemon) SetFileJoins(list []joins.Join) error {
 	return nil
 }
 
-// beforeLeave learns of the kernel's newest joins, so that no Leave withdraws
-// one. If that fails, the watchdog's check tells of it.
-func (d *Daemon) beforeLeave() { _ = d.catchUp() }
-
 func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, error) {
-	if err := checkRequest(leave, join); err != nil {
+	if err := cmp.Or(checkRequest(leave, join), checkExcluded(join)); err != nil {
 		return control.JoinResult{}, err
 	}
 	d.changeMu.Lock()
@@ -99,9 +99,6 @@ func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, erro
 	}
 	if err != nil {
 		return control.JoinResult{}, control.Errorf(control.CodeInvalid, "%v", err)
-	}
-	if len(leave) > 0 {
-		d.beforeLeave()
 	}
 	if change.Changed > 0 {
 		if err := d.storeAndProgram(change); err != nil {
@@ -126,6 +123,19 @@ func checkRequest(lists ...[]joins.Join) error {
 			if groups += j.Count(); groups > joins.MaxGroups {
 				return control.Errorf(control.CodeTooLarge, "%v; split it", joins.ErrTooMany)
 			}
+		}
+	}
+	return nil
+}
+
+func checkExcluded(list []joins.Join) error {
+	var excluded int64
+	for _, j := range list {
+		if len(j.Exclude) == 0 {
+			continue
+		}
+		if excluded += int64(j.Count()) * int64(len(j.Exclude)); excluded > maxExcluded {
+			return control.Errorf(control.CodeTooLarge, "a request may exclude at most 4,194,304 sources, counted for each group; split it")
 		}
 	}
 	return nil
@@ -186,7 +196,7 @@ func (d *Daemon) notesOn(change *joinset.Change, joined bool) (notes []string) {
 	for _, missed := range change.Missed {
 		notes = append(notes, fmt.Sprintf("%v was not joined%s", missed, d.otherwiseHeld(missed)))
 	}
-	if joined && change.Changed > 0 && d.card.Driver().Usage().Degraded() {
+	if joined && change.Changed > 0 && d.card.Full() {
 		notes = append(notes, "a table is full: nothing is lost, but unwanted frames pass; see 'mcnic groups --degraded'")
 	}
 	return notes
