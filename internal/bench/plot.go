@@ -2,6 +2,8 @@ package main
 
 import (
 	"image/color"
+	"os"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -9,6 +11,7 @@ import (
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
 )
 
 const plotPath = "docs/join-time.svg"
@@ -50,7 +53,22 @@ func writePlot(path string, all results) error {
 		p.Legend.Add(labels[i], curve, marks)
 	}
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = p.X.Min/1.2, p.X.Max*1.3, p.Y.Min/1.5, p.Y.Max*1.5
-	return p.Save(6.5*vg.Inch, 3.8*vg.Inch, path)
+	return saveSVG(p, path)
+}
+
+func saveSVG(p *plot.Plot, path string) error {
+	const margin = 8
+	canvas := vgsvg.New(6.5*vg.Inch, 4*vg.Inch)
+	page := draw.New(canvas)
+	page.SetColor(color.White) // the margin too, for a reader with a dark theme
+	page.Fill(page.Path())
+	p.Draw(draw.Crop(page, margin, -margin, margin, -margin))
+	var svg strings.Builder
+	if _, err := canvas.WriteTo(&svg); err != nil {
+		return err
+	}
+	// Arial has the same metrics.
+	return os.WriteFile(path, []byte(strings.ReplaceAll(svg.String(), "Liberation Sans", "Liberation Sans,Arial,sans-serif")), 0o644)
 }
 
 // logTicks labels the powers of ten.

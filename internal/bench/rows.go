@@ -34,7 +34,7 @@ var rows = []row{
 	{"load", []benchmark{{"driver", "Load$", "1x"}}, loadLines},
 	{"accesses", []benchmark{{"driver", "Accesses$", "1x"}}, accessLines},
 	{"unwanted", []benchmark{{cosim, "Unwanted$", "1x"}}, unwantedLines},
-	{"join", []benchmark{{e2e, "JoinAndLeave$", "5x"}, {e2e, "LinuxSockets$", "3x"}}, joinLines},
+	{"join", []benchmark{{e2e, "JoinAndLeave$", "5x"}, {e2e, "LinuxSockets$", "1x"}}, joinLines},
 	{"first-frame", []benchmark{{e2e, "FirstFrame$", "300x"}}, firstFrameLines},
 	{"kernel", []benchmark{{"internal/daemon", "(Window|Idle)$", "1x"}}, kernelLines},
 	{"table", []benchmark{{"hostside", "(JoinAndLeave|AddAndRemoveThe6000thSource)$", "0.5s"}, {"driver", "JoinAndLeaveBeside$", "0.5s"}}, tableLines},
@@ -154,10 +154,9 @@ func memoryLines(r *reader) []line {
 	}}
 	for _, f := range forms {
 		name := "e2e/DaemonMemory/" + f.name
-		lines = append(lines, line{
-			what:     "The whole daemon's resident size, joined as " + f.description,
-			measured: fmt.Sprintf("%s; %s at the peak", number(r.get(name, "B/group")), number(r.get(name, "peak-B/group"))),
-		})
+		held := r.get(name, "B/group")
+		measured := fmt.Sprintf("%s; %s at the peak", number(held), number(r.get(name, "peak-B/group")))
+		lines = append(lines, line{"The whole daemon's resident size, joined as " + f.description, measured, "at most 256", held > 256})
 	}
 	return lines
 }
