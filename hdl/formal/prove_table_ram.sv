@@ -11,8 +11,7 @@ module prove_table_ram (
     input wire       lookup_index,
     input wire       wants_write,
     input wire       next_index,
-    input wire [1:0] next_word,
-    input wire       read
+    input wire [1:0] next_word
 );
 
     (* anyconst *) wire watched;

@@ -69,8 +69,8 @@ module mcnic_cuckoo_table #(
         if (i < WAYS) begin : way
             mcnic_table_ram #(.WIDTH(ENTRY_BITS), .INDEX_BITS(INDEX_BITS)) ram (
                 .clk, .lookup_index(indexes[i*INDEX_BITS+:INDEX_BITS]), .lookup_word(entry),
-                .host_index(host_index_reg), .clear(clear_reg), .write(write_reg), .write_word(write_entry),
-                .read(!unread_reg[0]), .read_word(host_entry)
+                .host_index(host_index_reg), .clear(clearing), .write(write_reg), .write_word(write_entry),
+                .read_word(host_entry)
             );
         end else begin : stash
             reg [ENTRY_BITS-1:0] entry_reg;

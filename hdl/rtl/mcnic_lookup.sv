@@ -26,7 +26,7 @@ module mcnic_lookup #(
     output reg                    group_exclude,
     output reg  [7:0]             group_tag,
     output reg  [HANDLE_BITS-1:0] group_handle,
-    output wire                   source_listed,
+    output reg                    source_listed,
 
     input  wire                   clearing,
     input  wire [15:0]            clear_index,
@@ -111,7 +111,7 @@ module mcnic_lookup #(
 
     reg found_reg;
     reg [GROUP_VALUE_BITS-1:0] value_reg, value_next;
-    reg [5:0] source_hits_reg, same_handle, listed_reg;
+    reg [5:0] source_hits_reg, same_handle;
     reg [6*HANDLE_BITS-1:0] source_handles_reg;
 
     always @* begin
@@ -130,10 +130,8 @@ module mcnic_lookup #(
 
         group_found <= found_reg;
         {group_handle, group_tag, group_exclude} <= value_reg;
-        listed_reg <= source_hits_reg & same_handle & {6{found_reg}};
+        source_listed <= found_reg && |(source_hits_reg & same_handle);
     end
-
-    assign source_listed = |listed_reg;
 
 endmodule
 

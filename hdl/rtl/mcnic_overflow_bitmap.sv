@@ -36,7 +36,7 @@ module mcnic_overflow_bitmap (
 
     mcnic_table_ram #(.WIDTH(32), .INDEX_BITS(10)) ram (
         .clk, .lookup_index(bit_index[14:5]), .lookup_word, .host_index(host_index_reg),
-        .clear(clear_reg), .write(write_reg), .write_word(write_word_reg), .read(request_reg[0]), .read_word
+        .clear(clearing), .write(write_reg), .write_word(write_word_reg), .read_word
     );
 
     always @(posedge clk) begin

@@ -18,11 +18,10 @@ module mcnic_table_ram #(
     output reg  [WIDTH-1:0]      lookup_word,  // three clocks later
 
     input  wire [INDEX_BITS-1:0] host_index,
-    input  wire                  clear,        // writes at once, spoiling a lookup that it meets
+    input  wire                  clear,        // writes in the next clock, spoiling a lookup that it meets
     input  wire                  write,        // the index and the word must hold for two more clocks
     input  wire [WIDTH-1:0]      write_word,
-    input  wire                  read,
-    output reg  [WIDTH-1:0]      read_word     // one clock later, and too slow to feed logic
+    output reg  [WIDTH-1:0]      read_word     // one clock after its index, and too slow to feed logic
 );
 
     localparam integer PAIRS = (INDEX_BITS + 1) / 2;
@@ -36,16 +35,16 @@ module mcnic_table_ram #(
     wire [2*PAIRS-1:0] different_bits = (2 * PAIRS)'(lookup_index) ^ (2 * PAIRS)'(host_index);
     reg [PAIRS-1:0] different_reg;
     wire same_word = different_reg == 0;
-    wire writes = clear || put_off_reg || write_reg && !same_word;
+    wire writes = put_off_reg || write_reg && !same_word;
 
     always @(posedge clk) begin
         index_reg <= lookup_index;
         different_reg <= different_bits[0+:PAIRS] | different_bits[PAIRS+:PAIRS];
         write_reg <= write;
-        put_off_reg <= write_reg && same_word;
+        put_off_reg <= clear || write_reg && same_word;
 
         if (writes) memory[host_index] <= write_word;
-        else if (read) read_word <= memory[host_index];
+        else read_word <= memory[host_index];
 
         // The x tells synthesis, and shows the proofs, that nothing relies on this case.
         lookup_port_reg <= writes && index_reg == host_index ? {WIDTH{1'bx}} : memory[index_reg];
