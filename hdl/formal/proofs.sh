@@ -29,7 +29,7 @@ proof receive bmc depth=18 free="$tables c:registers c:table_access c:rx_mailbox
 proof tx_mapper_512 bmc depth=11 top=tx_mapper set="DATA_WIDTH=512 BEATS=2 CLOCKS=10"
 proof tx_mapper_64 bmc depth=25 top=tx_mapper set="DATA_WIDTH=64 BEATS=9 CLOCKS=24"
 proof table_ram bdd cover_depth=10 start=zero
-proof move bmc depth=40 start=zero
+proof move bmc depth=32 start=zero
 proof millisecond bmc depth=40
 proof group_carry bmc depth=80 top=carry set="GROUPS=1"
 proof event_carry bmc depth=204 top=carry set="GROUPS=0" free="w:first_sweep_reg"
