@@ -23,8 +23,11 @@ const (
 	// Without an interrupt, polls slow down from the one pause to the other.
 	shortestPoll = 50 * time.Microsecond
 	longestPoll  = 20 * time.Millisecond
-	// interruptTimeout bounds the cost of an interrupt that is not wired, or that a reset has masked.
-	interruptTimeout = 100 * time.Millisecond
+	// An interrupt may not be wired, or a reset may have masked it, so a wait for one
+	// ends by itself: rarely, since waking is most of an idle daemon's cost, but
+	// often while frames come without it.
+	trustedInterruptWait = time.Second
+	doubtedInterruptWait = 100 * time.Millisecond
 )
 
 // Send queues a frame, without its FCS, for transmission. The core pads it to
@@ -57,18 +60,22 @@ type receiver struct {
 	mu         sync.Mutex // held while a frame is taken
 	words      [MaxReceiveLength / 4]uint32
 	spareTimer atomic.Pointer[time.Timer]
+	doubted    atomic.Bool // the last frame that was waited for came without an interrupt
 }
 
 // Receive waits for the next IGMP or MLD frame, copies it to buffer and
 // returns its length. A frame that does not fit is cut, with [io.ErrShortBuffer].
 func (o *Owner) Receive(ctx context.Context, buffer []byte) (int, error) {
 	interrupter, _ := o.bus.(Interrupter)
-	interrupted := false
+	interrupted, timedOut := false, false
 	for pause := shortestPoll; ; pause = min(2*pause, longestPoll) {
 		if err := ctx.Err(); err != nil {
 			return 0, err
 		}
 		if length, err := o.takeFrame(buffer); length > 0 || err != nil {
+			if interrupted || timedOut {
+				o.rx.doubted.Store(timedOut)
+			}
 			return length, err
 		}
 		// An interrupt that brought no frame is another core's, and may stay raised.
@@ -77,11 +84,15 @@ func (o *Owner) Receive(ctx context.Context, buffer []byte) (int, error) {
 			interrupted = false
 			continue
 		}
-		start := time.Now()
-		if err := interrupter.WaitInterrupt(ctx, interruptTimeout); err != nil {
+		start, wait := time.Now(), trustedInterruptWait
+		if o.rx.doubted.Load() {
+			wait = doubtedInterruptWait
+		}
+		if err := interrupter.WaitInterrupt(ctx, wait); err != nil {
 			return 0, err
 		}
-		interrupted = time.Since(start) < interruptTimeout
+		timedOut = time.Since(start) >= wait
+		interrupted = !timedOut
 	}
 }
 

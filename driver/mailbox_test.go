@@ -170,3 +170,39 @@ func TestAStuckInterruptDoesNotMakeReceiveSpin(t *testing.T) {
 		checkError(t, "Receive", err, context.DeadlineExceeded)
 	})
 }
+
+type silentInterrupt struct{ *fakeCore }
+
+func (silentInterrupt) WaitInterrupt(_ context.Context, timeout time.Duration) error {
+	time.Sleep(timeout)
+	return nil
+}
+
+func TestReceiveWakesRarelyUntilAnInterruptIsMissed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		core := newFakeCore(smallShape)
+		o := enabled(t, silentInterrupt{core})
+		receive := func(arrivesAfter time.Duration) (took time.Duration, polls int) {
+			start := time.Now()
+			core.onRead = func(offset, word uint32) uint32 {
+				if offset != regmap.RxMailboxStatusOffset {
+					return word
+				}
+				if time.Since(start) < arrivesAfter {
+					polls++
+					return 0
+				}
+				return regmap.RxMailboxStatus{Valid: true, Length: 60}.Encode()
+			}
+			_, err := o.Receive(t.Context(), make([]byte, 60))
+			check(t, err)
+			return time.Since(start), polls
+		}
+		if took, polls := receive(9500 * time.Millisecond); took != 10*time.Second || polls != 10 {
+			t.Errorf("the first frame took %v and %d polls, want 10s and 10", took, polls)
+		}
+		if took, _ := receive(time.Millisecond); took != 100*time.Millisecond {
+			t.Errorf("the next frame took %v, want 100ms", took)
+		}
+	})
+}

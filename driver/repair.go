@@ -3,6 +3,8 @@ package driver
 import (
 	"fmt"
 	"net"
+
+	"example.com/mcnic/regmap"
 )
 
 // Reprogram writes everything that is wanted into the core, with the filter
@@ -73,12 +75,12 @@ func (o *Owner) Check(entries int) (differences []string, err error) {
 }
 
 func (o *Owner) compare(entries int) (differences []string, err error) {
+	var settings [(regmap.WatchdogTimeoutOffset-regmap.ControlOffset)/4 + 1]uint32
+	if err := o.readWords(regmap.ControlOffset, settings[:]); err != nil {
+		return nil, err
+	}
 	for _, s := range o.settings() {
-		word, err := o.readAny(s.offset)
-		if err != nil {
-			return nil, err
-		}
-		if word != s.value {
+		if word := settings[(s.offset-regmap.ControlOffset)/4]; word != s.value {
 			differences = append(differences, fmt.Sprintf("%s is %#x, not %#x", s.name, word, s.value))
 		}
 	}

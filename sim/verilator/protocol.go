@@ -8,7 +8,7 @@ const (
 	protocolMagic   = 0x6d697363 // "csim"
 	protocolVersion = 1
 	headerBytes     = 8
-	maxBurstWords   = 256 // other connections wait for a burst, the daemon's kick among them
+	maxBurstWords   = 1024 // other connections wait for a burst, the daemon's kick among them
 	maxFrameBytes   = 256 << 10
 	maxQueueBytes   = 256 << 20
 	maxMessageBytes = 2*maxQueueBytes + 1<<20 // the output of both streams
