@@ -28,7 +28,7 @@ const (
 	// pollInterval is the pause between readings when nothing gives a sign. Merely
 	// waking costs too much to poll faster and stay under 1% of a core. For the same
 	// reason it grows by as much again for each pollBytes of the lists.
-	pollInterval = 200 * time.Millisecond
+	pollInterval = 250 * time.Millisecond
 	pollBytes    = 48 << 10
 	// settleInterval is the pause while readings are being confirmed.
 	settleInterval = time.Millisecond
