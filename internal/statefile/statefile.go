@@ -44,12 +44,13 @@ type File struct {
 	// doubtful means that the disk may not hold committed, after a failed write.
 	doubtful  bool
 	discarded int
+	syncDir   func(path string) error // a test makes it fail
 }
 
 // Open locks the folder, making it if need be, and returns the stored joins. A
 // file that it refuses is left untouched.
 func Open(dir string) (*File, *joinset.Set, error) {
-	f := &File{path: filepath.Join(dir, fileName)}
+	f := &File{path: filepath.Join(dir, fileName), syncDir: syncDir}
 	var err error
 	if f.dir, err = lockDir(dir); err != nil {
 		return nil, nil, err
@@ -192,6 +193,9 @@ func (f *File) restore() error {
 	if err == nil {
 		err = f.file.Truncate(f.committed.end())
 	}
+	if err == nil {
+		err = f.syncDir(filepath.Dir(f.path))
+	}
 	f.doubtful = err != nil
 	return err
 }
@@ -241,7 +245,9 @@ func (f *File) Rewrite(all []joins.Join) error {
 		f.file.Close()
 	}
 	f.file, f.committed, f.compacted, f.holdsLeaves, f.doubtful = file, h, h.length, false, false
-	return syncDir(filepath.Dir(f.path))
+	err = f.syncDir(filepath.Dir(f.path))
+	f.doubtful = err != nil // a power loss may bring the old file back, so no change counts until this works
+	return err
 }
 
 // HadPrograms reports whether programs held joins when the last daemon ended.

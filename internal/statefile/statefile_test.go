@@ -199,3 +199,17 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestNoChangeCountsUntilACompactionIsDurable(t *testing.T) {
+	f := open(t, dirWith(t, released))
+	broken := errors.New("the disk is broken")
+	f.syncDir = func(string) error { return broken }
+	if err := f.Rewrite(nil); !errors.Is(err, broken) {
+		t.Fatalf("Rewrite: %v", err)
+	}
+	if err := f.Prepare(nil, nil); !errors.Is(err, broken) {
+		t.Fatalf("Prepare while the new file's name may be lost: %v", err)
+	}
+	f.syncDir = syncDir
+	must(t, f.Prepare(nil, nil))
+}
