@@ -1,13 +1,16 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
+	"time"
 )
 
 // timingReport is the part of nextpnr's --report that is of use here.
@@ -28,7 +31,13 @@ type pathStep struct {
 	Nanoseconds float64 `json:"delay"`
 }
 
-func reportClock(c configuration, nextpnr string) error {
+// A router is nextpnr, and how long it may take. On a congested design it would go on for hours.
+type router struct {
+	program string
+	limit   time.Duration
+}
+
+func (r router) reportClock(c configuration) error {
 	netlist, report, log := c.name+"-netlist.json", c.name+"-timing.json", c.name+"-route.log"
 	// The step that is left out only renames cells, and takes longer than all the others.
 	script := "synth_ecp5 -nowidelut -top mcnic_route_top -run :check; " +
@@ -36,10 +45,15 @@ func reportClock(c configuration, nextpnr string) error {
 	if err := yosys(c, "mcnic_route_top", script); err != nil {
 		return err
 	}
-	route := exec.Command(nextpnr, "--85k", "--speed", "8", "--package", "CABGA381", "--freq", "156.25", "--seed", "1",
+	ctx, cancel := context.WithTimeout(context.Background(), r.limit)
+	defer cancel()
+	route := exec.CommandContext(ctx, r.program, "--85k", "--speed", "8", "--package", "CABGA381", "--freq", "156.25", "--seed", "1",
 		"--placer", "static", "--timing-allow-fail", "--json", netlist, "--report", report, "--log", log, "--quiet")
 	route.Dir = buildDir
-	if err := run(route, filepath.Join(buildDir, log)); err != nil {
+	if err := run(route, filepath.Join(buildDir, log)); ctx.Err() != nil {
+		soFar, _ := os.ReadFile(filepath.Join(buildDir, log)) // with no log, it was not placed
+		return fmt.Errorf("%s was not routed in %v; %s", c.name, r.limit, describePlacement(soFar))
+	} else if err != nil {
 		return err
 	}
 	content, err := os.ReadFile(filepath.Join(buildDir, report))
@@ -55,6 +69,16 @@ func reportClock(c configuration, nextpnr string) error {
 		return fmt.Errorf("%s routes at %.1f MHz; the least is %g", c.name, mhz, c.leastMHz)
 	}
 	return nil
+}
+
+var placedClock = regexp.MustCompile(`Max frequency for clock .*: ([0-9.]+ MHz)`)
+
+// describePlacement reads the log of a run that was cut short.
+func describePlacement(log []byte) string {
+	if match := placedClock.FindSubmatch(log); match != nil {
+		return "the estimate after placement is " + string(match[1])
+	}
+	return "it was not placed either"
 }
 
 // parseTiming returns the clock's frequency, and its critical path a net a line.

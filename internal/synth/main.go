@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"time"
 )
 
 // A configuration is one set of the core's parameters, and what it may cost.
@@ -29,31 +30,33 @@ type configuration struct {
 var configurations = []configuration{
 	{
 		name: "default", parameters: "-set DATA_WIDTH 64",
-		recorded: area{LUTs: 5546, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+		recorded: area{LUTs: 5587, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
 	},
 	{
 		name: "wide", parameters: "-set DATA_WIDTH 512",
-		recorded: area{LUTs: 7400, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
+		recorded: area{LUTs: 7351, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
 	},
 	{
 		name:       "small",
 		parameters: "-set GROUP_SLOTS 1024 -set SOURCE_SLOTS 1024 -set MAC_SLOTS 8 -set IPV6 0 -set COUNTERS 0",
-		recorded:   area{LUTs: 3508, RAMB36: 20}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+		recorded:   area{LUTs: 3511, RAMB36: 20}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
 	},
 }
 
 const buildDir = "build/synth"
 
 func main() {
-	nextpnr := flag.String("route", "", "also place and route, with this nextpnr-ecp5 `program`")
+	var r router
+	flag.StringVar(&r.program, "route", "", "also place and route, with this nextpnr-ecp5 `program`")
+	flag.DurationVar(&r.limit, "limit", 30*time.Minute, "give up placing and routing a configuration after this long")
 	flag.Parse()
-	if err := measure(flag.Args(), *nextpnr); err != nil {
+	if err := measure(flag.Args(), r); err != nil {
 		fmt.Fprintln(os.Stderr, "synth:", err)
 		os.Exit(1)
 	}
 }
 
-func measure(names []string, nextpnr string) error {
+func measure(names []string, r router) error {
 	chosen, err := choose(names)
 	if err != nil {
 		return err
@@ -65,8 +68,8 @@ func measure(names []string, nextpnr string) error {
 	for _, c := range chosen {
 		fmt.Printf("%s (%s)\n", c.name, strings.ReplaceAll(c.parameters, "-set ", ""))
 		failures = append(failures, reportArea(c))
-		if nextpnr != "" {
-			failures = append(failures, reportClock(c, nextpnr))
+		if r.program != "" {
+			failures = append(failures, r.reportClock(c))
 		}
 	}
 	return errors.Join(failures...)

@@ -47,3 +47,14 @@ func TestTimingTakesThePathWithinTheClock(t *testing.T) {
 		t.Errorf("got %g MHz, %v and\n%swant 200 and\n%s", mhz, err, path, want)
 	}
 }
+
+func TestARunCutShortGivesItsEstimate(t *testing.T) {
+	for log, want := range map[string]string{
+		"Info: Max frequency for clock '$glbnet$clk': 124.18 MHz (FAIL at 156.25 MHz)\nInfo: Routing..": "the estimate after placement is 124.18 MHz",
+		"Info: Packing..": "it was not placed either",
+	} {
+		if got := describePlacement([]byte(log)); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
