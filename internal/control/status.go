@@ -51,7 +51,9 @@ type Card struct {
 
 	Version   string `json:"version"`
 	DataWidth int    `json:"data_width"`
-	IPv6      bool   `json:"ipv6"`
+	// Without IPv6 all IPv6 multicast passes, and without GroupCounters every group counts 0.
+	IPv6          bool `json:"ipv6"`
+	GroupCounters bool `json:"group_counters"`
 
 	Groups   Load     `json:"groups"`
 	Sources  Load     `json:"sources"`

@@ -45,11 +45,11 @@ func (d *Daemon) cardStatus() control.Card {
 	p, usage := owner.Parameters(), owner.Usage()
 	card := control.Card{
 		Filter: control.FilterUnknown, Strict: d.cfg.Strict, DropOwnSource: d.cfg.DropOwnSource, WatchdogMS: d.cfg.Watchdog.Milliseconds(),
-		Version: fmt.Sprintf("%d.%d", p.Version.Major, p.Version.Minor), DataWidth: p.DataWidth, IPv6: p.IPv6,
+		Version: fmt.Sprintf("%d.%d", p.Version.Major, p.Version.Minor), DataWidth: p.DataWidth, IPv6: p.IPv6, GroupCounters: p.GroupCounters,
 		Groups:     control.Load{Used: usage.Groups, Slots: p.GroupSlots},
 		Sources:    control.Load{Used: usage.Sources, Slots: p.SourceSlots},
 		MACs:       control.Load{Used: usage.MACs, Slots: p.MACSlots},
-		Degraded:   control.Degraded{AnySource: usage.AnySourceGroups, Overflow: usage.OverflowGroups, MACs: usage.OverflowMACs},
+		Degraded:   control.Degraded{AnySource: usage.AnySourceGroups, Overflow: usage.OverflowGroups - usage.UnfilteredGroups, MACs: usage.OverflowMACs},
 		Recoveries: d.card.Recoveries(), Repairs: d.card.Repairs(),
 	}
 	if err := d.readCard(&card); err != nil {
