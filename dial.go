@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -18,7 +19,8 @@ import (
 // redialInterval is well within the time that a new daemon waits for programs.
 const redialInterval = 100 * time.Millisecond
 
-// batchSize is the most filters in one request.
+// batchSize is the most groups and sources in one request, which keeps it far
+// below control.MaxMessage.
 const batchSize = hostside.MaxBatch / 16
 
 // Dial works beside the daemon whose control socket is at path. An empty path means
@@ -86,12 +88,31 @@ func (s *session) set(filters []control.Filter) error {
 }
 
 func (s *session) listen(filters []control.Filter) error {
-	for batch := range slices.Chunk(filters, batchSize) {
+	for batch := range batches(filters) {
 		if _, err := control.Listen.Do(s.ctx, s.client, control.ListenParams{Name: programName(), Filters: batch}); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// batches splits filters into requests. One that is over batchSize goes alone.
+func batches(filters []control.Filter) iter.Seq[[]control.Filter] {
+	return func(yield func([]control.Filter) bool) {
+		start, size := 0, 0
+		for i, f := range filters {
+			if size > 0 && size+1+len(f.Sources) > batchSize {
+				if !yield(filters[start:i]) {
+					return
+				}
+				start, size = i, 0
+			}
+			size += 1 + len(f.Sources)
+		}
+		if size > 0 {
+			yield(filters[start:])
+		}
+	}
 }
 
 func (s *session) keepConnected(client *control.Client) {
@@ -119,7 +140,7 @@ func (s *session) rejoin(client *control.Client) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.client = client
-	for batch := range slices.Chunk(slices.Collect(maps.Values(s.filters)), batchSize) {
+	for batch := range batches(slices.Collect(maps.Values(s.filters))) {
 		if s.listenToValid(batch) != nil {
 			client.Close()
 			return

@@ -2,6 +2,7 @@ package mcnic
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -45,5 +46,20 @@ func TestAJoinThatTheNewDaemonRefusesCostsNoOther(t *testing.T) {
 	case <-client.Done():
 		t.Error("the connection has ended, and its joins with it")
 	default:
+	}
+}
+
+// Joins that were made one by one must still fit when they are all made again.
+func TestRequestsAreSplitByTheirSourcesToo(t *testing.T) {
+	var filters []control.Filter
+	for _, sources := range []int{2 * batchSize, 0, batchSize - 2, 0, 0, batchSize / 2} {
+		filters = append(filters, control.Filter{Sources: make([]netip.Addr, sources)})
+	}
+	var got []int
+	for batch := range batches(filters) {
+		got = append(got, len(batch))
+	}
+	if want := []int{1, 2, 3}; !slices.Equal(got, want) {
+		t.Errorf("requests of %v filters, want %v", got, want)
 	}
 }

@@ -36,7 +36,8 @@ type NIC struct {
 func (n *NIC) ListenUDP(port int) (*hostside.PacketConn, error) { return n.host.ListenUDP(port) }
 
 // VLAN returns the interface of a VLAN, from 1 to 4094, or for 0 the untagged one.
-// It needs no VLAN device, and stays open until the NIC is closed.
+// It needs no VLAN device, and stays open until the NIC is closed. After [Dial],
+// IGMP and MLD are the daemon's, so the interface's status says nothing true of them.
 func (n *NIC) VLAN(id int) (*hostside.Interface, error) {
 	vlan, err := checkVLAN(id)
 	if err != nil {
@@ -81,13 +82,9 @@ func Open(cfg Config) (*NIC, error) {
 	if cfg.Netdev == "" {
 		return nil, fmt.Errorf("%w: datagrams need the NIC's network interface; name it as the netdev", hostside.ErrInvalid)
 	}
-	addrs := map[uint16][]netip.Prefix{}
-	for id, prefixes := range cfg.Addrs {
-		vlan, err := checkVLAN(id)
-		if err != nil {
-			return nil, err
-		}
-		addrs[vlan] = append([]netip.Prefix(nil), prefixes...)
+	addrs, err := checkAddrs(cfg.Addrs)
+	if err != nil {
+		return nil, err
 	}
 	if cfg.Device == "" {
 		return newNIC(cfg.Logger, func(vlan uint16) hostside.Link {
@@ -109,7 +106,7 @@ func Open(cfg Config) (*NIC, error) {
 }
 
 func dataPath(netdev string, vlan uint16) hostside.Link {
-	return linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: netdev, VLAN: int(vlan), Offload: true})
+	return linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: netdev, VLAN: int(vlan), BehindCore: true})
 }
 
 func checkDataPath(netdev string) error {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -107,6 +108,17 @@ func TestSimulatedCardFiltersInItsRTL(t *testing.T) {
 	}
 }
 
+// An interface that was closed behind the NIC's back could no longer follow the
+// kernel's joins, and the filter would have to stay open.
+func TestOnlyTheNICCanCloseItsInterfaces(t *testing.T) {
+	for method := range reflect.TypeFor[*hostside.Interface]().Methods() {
+		givesHost := slices.Contains(slices.Collect(method.Type.Outs()), reflect.TypeFor[*hostside.Host]())
+		if givesHost || method.Name == "Close" || method.Name == "Abandon" {
+			t.Errorf("what VLAN returns has the method %s", method.Name)
+		}
+	}
+}
+
 func TestOwnedCardExchangesDatagramsWithKernelSockets(t *testing.T) {
 	if !testenv.InNamespace(t) {
 		return
@@ -186,6 +198,7 @@ func TestOpenAndDialNameWhatIsWrong(t *testing.T) {
 		"'ip link' lists them":       {Device: "sim:" + sim.Socket(), Netdev: "missing"},
 		"name an Ethernet interface": {Netdev: "lo"},
 		"pci:":                       {Device: "card", Netdev: "lo"},
+		"use a unicast one":          {Netdev: "lo", Addrs: map[int][]netip.Prefix{0: {netip.PrefixFrom(group, 24)}}},
 		"VLAN -1":                    {Netdev: "lo", Addrs: map[int][]netip.Prefix{-1: nil}},
 	} {
 		if _, err := mcnic.Open(cfg); err == nil || !strings.Contains(err.Error(), want) {

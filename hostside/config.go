@@ -23,13 +23,13 @@ type Config struct {
 	// SSMRanges are the source-specific groups. Nil means 232.0.0.0/8 and
 	// ff3x::/32 (RFC 4607); an empty slice means none.
 	SSMRanges []netip.Prefix
-	// CloseTimeout is the longest, in real time, that Close waits for an
-	// interface's Link to take its Leaves. It defaults to 5 s.
+	// CloseTimeout is the longest, in real time, that closing an interface waits
+	// for its Link to take the Leaves. It defaults to 5 s.
 	CloseTimeout time.Duration
-	// BeforeLeave, if set, is called before each change that may withdraw a group
-	// or a source, other than an external owner's. It is the moment to bring the
-	// external owners up to date: the host holds no lock. Calls may overlap.
-	BeforeLeave func()
+	// RefreshExternal, if set, brings the external owners up to date: see
+	// [Host.NewExternalOwner]. The host calls it, holding no lock, before any other
+	// owner's change that may withdraw a group or a source. Calls may overlap.
+	RefreshExternal func()
 }
 
 // InterfaceConfig holds the settings of an [Interface].
@@ -49,6 +49,9 @@ type ProtocolConfig struct {
 	Version Version
 	// NoFallback keeps to Version even when an older querier is heard.
 	NoFallback bool
+	// AlwaysLeave sends an IGMPv2 Leave or MLDv1 Done even when another host was
+	// the last to report the group (RFC 2710 §4).
+	AlwaysLeave bool
 	// Strict ignores IGMPv2 and v3 messages without Router Alert (RFC 3376 §9.1)
 	// and IGMP queries whose TTL is not 1. Many switches send the former, so by
 	// default they are answered. MLD is always strict.

@@ -81,8 +81,7 @@ func (c *PacketConn) SetReadBuffer(bytes int) error {
 	if bytes < 1 || bytes > maxReadBuffer {
 		return c.opError("set", nil, fmt.Errorf("%w: a read buffer of %d bytes; use 1 to %d", ErrInvalid, bytes, maxReadBuffer))
 	}
-	c.queue.setLimit(bytes)
-	return nil
+	return c.opError("set", nil, c.queue.setLimit(bytes))
 }
 
 // LocalAddr returns a [*net.UDPAddr] with the connection's port and no IP address.

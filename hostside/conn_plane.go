@@ -2,13 +2,11 @@ package hostside
 
 import (
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"example.com/mcnic/hostside/internal/datagram"
 )
@@ -199,13 +197,10 @@ func (d *dataPlane) removeInterface(ifc *Interface) {
 func (d *dataPlane) close() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for conns := range maps.Values(d.conns) {
+	for _, conns := range d.conns {
 		for _, c := range conns {
 			c.queue.close()
 		}
 	}
 	d.conns, d.closed = nil, true
 }
-
-// expired reports whether a deadline, of which zero is none, has passed.
-func expired(deadline time.Time) bool { return !deadline.IsZero() && time.Until(deadline) <= 0 }

@@ -63,10 +63,14 @@ func (q *receiveQueue) take(b []byte) (int, Header, error) {
 	}
 }
 
-func (q *receiveQueue) setLimit(bytes int) {
+func (q *receiveQueue) setLimit(bytes int) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.isClosed() {
+		return errConnClosed
+	}
 	q.limit = bytes
+	return nil
 }
 
 func (q *receiveQueue) setDeadline(t time.Time) error {
@@ -142,3 +146,6 @@ func (r *ring[T]) pop(into []T, count int) int {
 	r.head, r.used = (r.head+count)%len(r.items), r.used-count
 	return len(into)
 }
+
+// expired reports whether a deadline, of which zero is none, has passed.
+func expired(deadline time.Time) bool { return !deadline.IsZero() && time.Until(deadline) <= 0 }

@@ -293,7 +293,7 @@ func TestSendRefusals(t *testing.T) {
 	r.refused(r.write(c, "G", string(make([]byte, 65508))), hostside.ErrLimit)
 	r.changeLink(func(s *hostside.LinkState) { s.Up = false })
 	r.refused(r.write(c, "G", "hello"), hostside.ErrLinkDown)
-	r.must(errors.Join(c.SetMulticastInterface(r.ifc), r.ifc.Abandon()))
+	r.must(errors.Join(c.SetMulticastInterface(r.ifc), r.host.RemoveInterface(r.ifc)))
 	r.refused(r.write(c, "G", "hello"), hostside.ErrClosed)
 	r.must(c.SetMulticastInterface(nil))
 	r.refused(r.write(c, "G", "hello"), hostside.ErrInvalid)
@@ -409,7 +409,7 @@ func TestDeadlinesAreThoseOfPackageNet(t *testing.T) {
 	r.must(errors.Join(c.SetDeadline(time.Time{}), r.write(c, "G", "in time")))
 	r.expectQueued(c, "a@G", "in time")
 	r.must(c.Close())
-	for _, err := range []error{c.Close(), c.SetDeadline(time.Time{}), c.SetTOS(0), c.JoinGroup(nil, r.addr("G")), r.write(c, "G", "")} {
+	for _, err := range []error{c.Close(), c.SetDeadline(time.Time{}), c.SetReadBuffer(1), c.SetTOS(0), c.JoinGroup(nil, r.addr("G")), r.write(c, "G", "")} {
 		r.refused(err, net.ErrClosed)
 	}
 }

@@ -1,10 +1,6 @@
 package hostside
 
-import (
-	"slices"
-
-	"example.com/mcnic/hostside/internal/wire"
-)
+import "example.com/mcnic/hostside/internal/wire"
 
 // ExternalSent tells the host of an IGMP or MLD packet that the stack behind an
 // external owner has sent. If it withdraws anything of a group that the host
@@ -28,10 +24,10 @@ func (ifc *Interface) takeExternal(packet []byte) bool {
 	return true
 }
 
-// beforeLeave calls Config.BeforeLeave. The caller holds no lock.
-func (o *Owner) beforeLeave() {
+// refreshExternal calls Config.RefreshExternal. The caller holds no lock.
+func (o *Owner) refreshExternal() {
 	if !o.id.External {
-		o.host.beforeLeave()
+		o.host.refresh()
 	}
 }
 
@@ -47,5 +43,5 @@ func (o *Owner) mayWithdraw(m Membership) bool {
 func (o *Owner) holdsAny(ifc *Interface) bool {
 	ifc.mu.RLock()
 	defer ifc.mu.RUnlock()
-	return slices.Contains(ifc.igmp.Owners(), o.id) || slices.Contains(ifc.mld.Owners(), o.id)
+	return len(ifc.igmp.GroupsOf(o.id))+len(ifc.mld.GroupsOf(o.id)) > 0
 }

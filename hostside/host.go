@@ -24,7 +24,7 @@ type Host struct {
 	log          *slog.Logger
 	ssmRanges    []netip.Prefix // nil for the IANA ranges
 	closeTimeout time.Duration
-	beforeLeave  func()
+	refresh      func() // Config.RefreshExternal; never nil
 	data         dataPlane
 
 	// changeMu serialises changes of memberships and of the set of interfaces.
@@ -44,11 +44,11 @@ func New(cfg Config) *Host {
 		log:          cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		ssmRanges:    slices.Clone(cfg.SSMRanges),
 		closeTimeout: cmp.Or(cfg.CloseTimeout, defaultCloseTimeout),
-		beforeLeave:  cfg.BeforeLeave,
+		refresh:      cfg.RefreshExternal,
 		seeds:        cfg.Rand,
 	}
-	if h.beforeLeave == nil {
-		h.beforeLeave = func() {}
+	if h.refresh == nil {
+		h.refresh = func() {}
 	}
 	if h.clock == nil {
 		h.clock = systemClock{}
@@ -62,7 +62,7 @@ func New(cfg Config) *Host {
 }
 
 // AddInterface starts link and returns the Interface that uses it. If it
-// succeeds, the Interface closes the Link when it is closed itself.
+// succeeds, the Link is closed with the Host, or by [Host.RemoveInterface].
 func (h *Host) AddInterface(link Link, cfg InterfaceConfig) (*Interface, error) {
 	h.changeMu.Lock()
 	defer h.changeMu.Unlock()
@@ -92,6 +92,18 @@ func (h *Host) checkNewInterface(link Link, cfg InterfaceConfig) error {
 	return errors.Join(cfg.IPv4.validate(false), cfg.IPv6.validate(true))
 }
 
+// RemoveInterface ends every membership on ifc, waits at most
+// [Config.CloseTimeout] until the Link has taken the Leaves, and closes the
+// Link. What an external owner holds is not left, and stays in the Link's
+// filter. Removing again does nothing.
+func (h *Host) RemoveInterface(ifc *Interface) error {
+	if ifc == nil || ifc.host != h {
+		return fmt.Errorf("remove an interface: %w: name an interface of this host", ErrInvalid)
+	}
+	h.refresh()
+	return ifc.leaveAndClose()
+}
+
 // Interfaces returns the open interfaces, oldest first.
 func (h *Host) Interfaces() []*Interface {
 	h.mu.Lock()
@@ -111,28 +123,24 @@ func (h *Host) Interface(name string) *Interface {
 	return nil
 }
 
-// Clock returns the clock that the host runs on.
-func (h *Host) Clock() Clock { return h.clock }
-
-// IsSSM reports whether group is in the host's source-specific ranges.
-func (h *Host) IsSSM(group netip.Addr) bool {
-	group = canonical(group)
+// isSSM reports whether a canonical group is in the host's source-specific ranges.
+func (h *Host) isSSM(group netip.Addr) bool {
 	if h.ssmRanges == nil {
 		return wire.IsSSM(group)
 	}
 	return slices.ContainsFunc(h.ssmRanges, func(p netip.Prefix) bool { return p.Contains(group) })
 }
 
-// Close closes every interface as [Interface.Close] does, leaving its groups,
-// and every connection. Closing again does nothing.
+// Close removes every interface as [Host.RemoveInterface] does, and closes every
+// connection. Closing again does nothing.
 func (h *Host) Close() error {
-	h.beforeLeave()
+	h.refresh()
 	return h.close((*Interface).leaveAndClose)
 }
 
-// Abandon closes the host as [Interface.Abandon] does, in silence: for a
-// process whose successor takes its memberships over.
-func (h *Host) Abandon() error { return h.close((*Interface).Abandon) }
+// Abandon closes the host in silence, for a process whose successor takes its
+// memberships over: it sends no Leave, and does not change the Links' filters.
+func (h *Host) Abandon() error { return h.close((*Interface).abandon) }
 
 func (h *Host) close(closeInterface func(*Interface) error) error {
 	h.changeMu.Lock()

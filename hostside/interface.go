@@ -17,7 +17,8 @@ import (
 const defaultMTU = 1500
 
 // An Interface is a Host's presence on one network or VLAN. Each has its own
-// memberships, querier and protocol versions.
+// memberships, querier and protocol versions. Only its Host can close it, so it
+// is safe to lend to code that should do no more than join and send.
 type Interface struct {
 	host *Host
 	link Link
@@ -55,10 +56,11 @@ func (ifc *Interface) newEngine(cfg ProtocolConfig, newest Version) *engine.Engi
 		Version:             wire.Version(cmp.Or(cfg.Version, newest)),
 		Silent:              cfg.Level != Level2,
 		NoFallback:          cfg.NoFallback,
+		AlwaysLeave:         cfg.AlwaysLeave,
 		Strict:              cfg.Strict,
 		Robustness:          cfg.Robustness,
 		UnsolicitedInterval: cfg.UnsolicitedReportInterval,
-		IsSSM:               h.IsSSM,
+		IsSSM:               h.isSSM,
 		Rand:                rand.New(rand.NewPCG(h.seeds.Uint64(), h.seeds.Uint64())),
 		Log:                 h.log.With("interface", ifc.Name()),
 	})
@@ -66,9 +68,6 @@ func (ifc *Interface) newEngine(cfg ProtocolConfig, newest Version) *engine.Engi
 
 // Name returns the name that the interface was given.
 func (ifc *Interface) Name() string { return ifc.cfg.Name }
-
-// Host returns the host that the interface belongs to.
-func (ifc *Interface) Host() *Host { return ifc.host }
 
 // LinkState returns the state that the Link last gave.
 func (ifc *Interface) LinkState() LinkState { return ifc.state.Load().clone() }
@@ -104,15 +103,6 @@ func (ifc *Interface) admits(group, source netip.Addr) bool {
 	return !ifc.stopped && ifc.engineFor(group).Merged(group).Admits(source)
 }
 
-// Close ends every membership on the interface, waits at most
-// [Config.CloseTimeout] until the Link has taken the Leaves, and closes the
-// Link. What an external owner holds is not left, and stays in the Link's
-// filter. Closing again does nothing.
-func (ifc *Interface) Close() error {
-	ifc.host.beforeLeave()
-	return ifc.leaveAndClose()
-}
-
 func (ifc *Interface) leaveAndClose() error {
 	if !ifc.beginClose() {
 		return nil
@@ -120,9 +110,7 @@ func (ifc *Interface) leaveAndClose() error {
 	return errors.Join(ifc.leaveAll(), ifc.drain(), ifc.finishClose())
 }
 
-// Abandon closes the interface and its Link in silence: it sends no Leave and
-// does not change the Link's filters.
-func (ifc *Interface) Abandon() error {
+func (ifc *Interface) abandon() error {
 	if !ifc.beginClose() {
 		return nil
 	}

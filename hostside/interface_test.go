@@ -188,7 +188,7 @@ func TestCloseLeavesEveryGroup(t *testing.T) {
 			r.equal("left over", len(r.link.Filters())+len(r.host.Interfaces())+r.clock.Timers(), 0)
 			r.refused(r.user.Join(r.ifc, r.addr("G")), hostside.ErrClosed)
 			r.refused(r.link.SendData(nil), net.ErrClosed)
-			r.must(errors.Join(r.host.Close(), r.ifc.Close(), r.user.Close()))
+			r.must(errors.Join(r.host.Close(), r.host.RemoveInterface(r.ifc), r.user.Close()))
 		}
 	}
 	inNewest(t, test("TO_IN G", "TO_IN G"))
@@ -207,10 +207,18 @@ func TestCloseWaitsForABusyLink(t *testing.T) {
 		}
 		return nil
 	}
-	r.must(r.ifc.Close())
+	r.must(r.host.RemoveInterface(r.ifc))
 	r.expect(0, "TO_IN G", "TO_IN G")
 	r.refused(r.user.Join(r.ifc, r.addr("G")), hostside.ErrClosed)
 	r.equal("interfaces", len(r.host.Interfaces()), 1)
+}
+
+func TestOnlyItsHostRemovesAnInterface(t *testing.T) {
+	r, other := newRig(t, igmp, hostside.ProtocolConfig{}), hostside.New(hostside.Config{})
+	r.refused(other.RemoveInterface(r.ifc), hostside.ErrInvalid)
+	r.refused(r.host.RemoveInterface(nil), hostside.ErrInvalid)
+	r.set("G", "EX")
+	r.expectChange("TO_EX G")
 }
 
 func TestCloseGivesUpOnAStuckLink(t *testing.T) {

@@ -112,6 +112,17 @@ func TestArcTimerExpires(t *testing.T) {
 	})
 }
 
+func TestLeaveCanBeSentAfterASuppressedReport(t *testing.T) {
+	bothProtocols(t, hostside.ProtocolConfig{AlwaysLeave: true}, func(r *rig) {
+		r.hold("G", "EX")
+		r.query(r.older, "", time.Second)
+		r.deliver(r.peerReport(r.older, "G"))
+		r.expectSilence()
+		r.set("G", "IN")
+		r.expect(0, "leave G")
+	})
+}
+
 func TestArcsOfV1RouterPresent(t *testing.T) {
 	r := newRig(t, igmp, hostside.ProtocolConfig{Version: hostside.IGMPv2})
 	r.query(wire.IGMPv1, "", 0)

@@ -42,10 +42,13 @@ func (h *Host) NewOwner(name string) *Owner {
 // address, such as the kernel's, which reports its memberships itself.
 //
 // They count in the Link's filter, but the host does not report a group that
-// only external owners hold, except in answer to [Interface.SendQuery]. No message
-// of the host's withdraws what they hold, and when they withdraw something, the
-// host reports that group again if it holds it too. They may hold a
-// source-specific group in any mode, at any Level.
+// only external owners hold, except in answer to a querier on the same interface.
+// No message of the host's withdraws what they hold, and when they withdraw
+// something, the host reports that group again if it holds it too. They may hold
+// a source-specific group in any mode, at any Level.
+//
+// [Config.RefreshExternal] and [Interface.ExternalSent] keep the two stacks from
+// undoing each other's newest joins.
 func (h *Host) NewExternalOwner(name string) *Owner {
 	return &Owner{host: h, id: &engine.Owner{Name: name, External: true}}
 }
@@ -60,7 +63,7 @@ func (o *Owner) Set(memberships ...Membership) error {
 			ErrLimit, len(memberships), MaxBatch)
 	}
 	if slices.ContainsFunc(memberships, o.mayWithdraw) {
-		o.beforeLeave()
+		o.refreshExternal()
 	}
 	o.host.changeMu.Lock()
 	defer o.host.changeMu.Unlock()
@@ -90,7 +93,7 @@ func (o *Owner) Join(ifc *Interface, group netip.Addr) error {
 
 // Leave leaves a group, whatever its filter.
 func (o *Owner) Leave(ifc *Interface, group netip.Addr) error {
-	o.beforeLeave()
+	o.refreshExternal()
 	return o.edit(Membership{ifc, group, Filter{}}, func(old, _ *filter.Filter) (*filter.Filter, error) {
 		if old == nil {
 			return nil, ErrNotJoined
@@ -122,7 +125,7 @@ func (o *Owner) Unblock(ifc *Interface, group, source netip.Addr) error {
 // editSource lists or unlists one source, with the errors of RFC 3678 §4.1.3.
 func (o *Owner) editSource(ifc *Interface, group, source netip.Addr, mode Mode, list bool) error {
 	if list == (mode == Exclude) {
-		o.beforeLeave()
+		o.refreshExternal()
 	}
 	m := Membership{ifc, group, Filter{Mode: mode, Sources: []netip.Addr{source}}}
 	return o.edit(m, func(old, checked *filter.Filter) (*filter.Filter, error) {
@@ -205,7 +208,7 @@ func (o *Owner) Memberships() []Membership {
 // its filter, which is then the error. Closing again does nothing.
 func (o *Owner) Close() error {
 	if slices.ContainsFunc(o.host.Interfaces(), o.holdsAny) {
-		o.beforeLeave()
+		o.refreshExternal()
 	}
 	o.host.changeMu.Lock()
 	defer o.host.changeMu.Unlock()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/internal/joins"
 )
 
 func TestBadMembershipChangesNothing(t *testing.T) {
@@ -123,14 +124,17 @@ func TestCallersSlicesAreNotShared(t *testing.T) {
 }
 
 func TestSSMRanges(t *testing.T) {
-	standard := hostside.New(hostside.Config{})
+	standard := newRig(t, igmp, hostside.ProtocolConfig{})
 	for group, want := range map[string]bool{
 		"232.0.0.0": true, "232.255.255.255": true, "231.255.255.255": false, "233.0.0.0": false,
 		"ff32::1": true, "ff3e:0:1::1": true, "ff3e:30:2001:db8::1": false, "ff1e::1": false,
 	} {
-		if got := standard.IsSSM(netip.MustParseAddr(group)); got != want {
-			t.Errorf("IsSSM(%s) = %v", group, got)
+		err := standard.user.Join(standard.ifc, netip.MustParseAddr(group))
+		if errors.Is(err, hostside.ErrSourceRequired) != want || !want && err != nil {
+			t.Errorf("joining %s for any source: %v", group, err)
 		}
+		// The command line has its own copy of the ranges.
+		standard.equal("joins.IsSSM of "+group, joins.IsSSM(netip.MustParseAddr(group)), want)
 	}
 	cfg := hostside.Config{SSMRanges: []netip.Prefix{netip.MustParsePrefix("239.1.0.0/16")}}
 	r := newRigWith(t, igmp, cfg, hostside.ProtocolConfig{})

@@ -227,20 +227,20 @@ func TestOwnQuerierIsAnswered(t *testing.T) {
 		r.hold("G", "EX")
 		query := r.queryMessage(r.newest, "", 0)
 		query.Src = r.addr("self")
-		r.must(r.ifc.SendQuery(query.Append(nil)))
+		r.must(r.asRouter().SendQuery(query.Append(nil)))
 		r.expect(0, "query none", "IS_EX G")
 
-		r.refused(r.ifc.SendQuery(nil), hostside.ErrInvalid)
-		r.refused(r.ifc.SendQuery(r.peerReport(r.older, "G").Append(nil)), hostside.ErrInvalid)
+		r.refused(r.asRouter().SendQuery(nil), hostside.ErrInvalid)
+		r.refused(r.asRouter().SendQuery(r.peerReport(r.older, "G").Append(nil)), hostside.ErrInvalid)
 		long := r.queryMessage(r.newest, "G", 0)
 		long.Sources = r.run("a", r.newest.MaxQuerySources(1500)+1)
-		r.refused(r.ifc.SendQuery(long.Append(nil)), hostside.ErrLimit)
+		r.refused(r.asRouter().SendQuery(long.Append(nil)), hostside.ErrLimit)
 		for range 4096 {
-			r.must(r.ifc.SendQuery(query.Append(nil)))
+			r.must(r.asRouter().SendQuery(query.Append(nil)))
 		}
-		r.refused(r.ifc.SendQuery(query.Append(nil)), hostside.ErrLimit)
+		r.refused(r.asRouter().SendQuery(query.Append(nil)), hostside.ErrLimit)
 		r.changeLink(func(s *hostside.LinkState) { s.Up = false })
-		r.refused(r.ifc.SendQuery(query.Append(nil)), hostside.ErrLinkDown)
+		r.refused(r.asRouter().SendQuery(query.Append(nil)), hostside.ErrLinkDown)
 		r.expectSilence()
 	})
 }

@@ -17,6 +17,7 @@ import (
 
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/hostside/hosttest"
+	"example.com/mcnic/hostside/internal/router"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -219,6 +220,9 @@ func (r *rig) query(v wire.Version, about string, maxResponse time.Duration) {
 func (r *rig) peerReport(v wire.Version, group string) *wire.Message {
 	return &wire.Message{Version: v, Kind: wire.Report, Src: r.addr("peer"), Group: r.addr(group)}
 }
+
+// asRouter returns what a querier on the interface would use.
+func (r *rig) asRouter() router.Attachment { return router.Attach(r.ifc) }
 
 func (r *rig) deliver(m *wire.Message) { r.link.Deliver(m.Append(nil)) }
 

@@ -1,11 +1,11 @@
 package hostside
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"time"
 
+	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
 
@@ -14,9 +14,6 @@ const (
 	// between these bounds.
 	minRetryDelay = 200 * time.Microsecond
 	maxRetryDelay = 100 * time.Millisecond
-
-	// maxWaitingQueries bounds the packets that SendQuery holds for a busy Link.
-	maxWaitingQueries = 4096
 )
 
 // An outbox holds one batch of control packets until the Link has taken it. The
@@ -35,7 +32,7 @@ type schedule struct {
 	retryAt    time.Duration // non-zero while the outbox waits for the Link
 	retryDelay time.Duration
 	discard    bool     // the outbox is out of date
-	queries    [][]byte // from SendQuery
+	queries    [][]byte // from a querier
 	failing    bool     // the last send returned an error
 }
 
@@ -74,13 +71,7 @@ func (ifc *Interface) nextEvent(now time.Duration) time.Duration {
 	if len(s.queries) > 0 {
 		return now
 	}
-	var next time.Duration
-	for _, e := range ifc.engines() {
-		if t := e.Next(now); t != 0 && (next == 0 || t < next) {
-			next = t
-		}
-	}
-	return next
+	return timers.Earliest(ifc.igmp.Next(now), ifc.mld.Next(now))
 }
 
 // flush sends what is due. It returns false if it must wait for the Link.
@@ -177,37 +168,5 @@ func (ifc *Interface) drain() error {
 		return fmt.Errorf("the link of %q did not take every Leave in %v; the groups expire at the querier instead: %w",
 			ifc.Name(), ifc.host.closeTimeout, os.ErrDeadlineExceeded)
 	}
-	return nil
-}
-
-// SendQuery sends an IGMP or MLD query, given as a whole IP packet, for a
-// querier that shares the interface. The host hears the query too, and answers
-// it like any other, and also for the external owners, which cannot hear it.
-// SendQuery copies the packet and does not wait for the Link; with 4,096 queries
-// waiting it fails with [ErrLimit].
-func (ifc *Interface) SendQuery(packet []byte) error {
-	ifc.mu.Lock()
-	defer ifc.mu.Unlock()
-	s, m, state := &ifc.schedule, &ifc.received, ifc.state.Load()
-	var err error
-	switch {
-	case ifc.stopped:
-		err = ErrClosed
-	case m.Parse(packet) != wire.OK || m.Kind != wire.Query:
-		err = fmt.Errorf("%w: the packet is not a well-formed query", ErrInvalid)
-	case len(packet) > state.controlMTU():
-		err = fmt.Errorf("%w: %d bytes with an MTU of %d; split the sources", ErrLimit, len(packet), state.controlMTU())
-	case !state.Up:
-		err = ErrLinkDown
-	case len(s.queries) >= maxWaitingQueries:
-		err = fmt.Errorf("%w: %d queries are waiting for the link", ErrLimit, len(s.queries))
-	}
-	if err != nil {
-		return fmt.Errorf("send a query on %q: %w", ifc.Name(), err)
-	}
-	now := ifc.host.now()
-	s.queries = append(s.queries, bytes.Clone(packet))
-	ifc.engineOfPacket(packet).Handle(now, m, true)
-	ifc.arm(now)
 	return nil
 }

@@ -56,7 +56,7 @@ func (o *Owner) check(m Membership) (*filter.Filter, error) {
 		return nil, fmt.Errorf("%w: %q is at level %v; joining needs level 2", ErrLevel, ifc.Name(), level)
 	case level == Level2L && !isLinkScoped(group):
 		return nil, fmt.Errorf("%w: %q is at level 2L; a group beyond the link needs level 2", ErrLevel, ifc.Name())
-	case f.Excludes() && o.host.IsSSM(group):
+	case f.Excludes() && o.host.isSSM(group):
 		return nil, fmt.Errorf("%w; join it as SOURCE@%v", ErrSourceRequired, group)
 	}
 	return f, nil

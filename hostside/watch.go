@@ -42,15 +42,9 @@ type watcher struct {
 // Watch calls see with every IGMP and MLD message that the interface sends or
 // receives, until stop is called; a call under way may outlast stop. Calls come
 // from the sending and receiving goroutines, possibly at once, so see should be
-// quick. It may use the interface, but not close it.
+// quick. It may use the interface, but not remove it or close its host.
 func (ifc *Interface) Watch(see func(Message)) (stop func()) {
 	return ifc.addWatcher(&watcher{see: see})
-}
-
-// WatchLink calls changed each time that the Link has given its state, under the
-// rules of [Interface.Watch]. [Interface.LinkState] returns the state.
-func (ifc *Interface) WatchLink(changed func()) (stop func()) {
-	return ifc.addWatcher(&watcher{linkChanged: changed})
 }
 
 func (ifc *Interface) addWatcher(w *watcher) (stop func()) {

@@ -38,11 +38,11 @@ type EthernetConfig struct {
 	// A host that shares the kernel's addresses does not know the kernel's groups.
 	// If it leaves one, a switch may stop that group until the kernel answers.
 	Addrs []netip.Prefix
-	// Offload makes the Link only the data path of an interface behind an mcnic
+	// BehindCore makes the Link only the data path of an interface behind an mcnic
 	// core, for another Link to wrap. Frames leave with an all-zero destination for
 	// the core's mapper to fill in. Filters, IGMP and MLD are the core's affair: the
 	// Link sets none, and discards them in both directions.
-	Offload bool
+	BehindCore bool
 	// AllMulticast keeps the interface's hardware filter open to every group. A
 	// querier needs that, as older hosts send their reports to the group.
 	AllMulticast bool
@@ -67,7 +67,7 @@ type ethernet struct {
 	watcher *watcher
 	reader  sync.WaitGroup
 	ownMAC  atomic.Pointer[[6]byte]
-	macs    macFilter
+	macs    *macFilter
 
 	// Each has its own buffer, so that a report never waits behind data.
 	controlFrame []byte
@@ -83,7 +83,7 @@ func (e *ethernet) Start(r hostside.Receiver) error {
 	if e.socket, err = openPacketSocket(e.cfg.VLAN); err != nil {
 		return err
 	}
-	e.macs.socket, e.macs.all = e.socket, e.cfg.AllMulticast
+	e.macs = newMACFilter(e.socket, e.cfg)
 	if e.watcher, err = watch(r, e.attach); err != nil {
 		return errors.Join(err, e.socket.file.Close())
 	}
@@ -144,7 +144,7 @@ func (e *ethernet) receive(r hostside.Receiver) {
 			continue
 		}
 		frame := buffer[offloadHeaderLen:n]
-		if [6]byte(frame[6:]) != *e.ownMAC.Load() && (!e.cfg.Offload || !wire.IsControl(frame[ethernetHeaderLen:])) {
+		if [6]byte(frame[6:]) != *e.ownMAC.Load() && (!e.cfg.BehindCore || !wire.IsControl(frame[ethernetHeaderLen:])) {
 			finishOffloads(buffer[:offloadHeaderLen], frame, r)
 		}
 	}
@@ -157,7 +157,7 @@ func (e *ethernet) frame(buffer, packet []byte) []byte {
 		group, etherType = netip.AddrFrom16([16]byte(packet[24:])), unix.ETH_P_IPV6
 	}
 	var head [offloadHeaderLen + 6]byte
-	if !e.cfg.Offload {
+	if !e.cfg.BehindCore {
 		*(*[6]byte)(head[offloadHeaderLen:]) = macOf(group)
 	}
 	frame := append(append(buffer[:0], head[:]...), e.ownMAC.Load()[:]...)
@@ -172,7 +172,7 @@ func (e *ethernet) frame(buffer, packet []byte) []byte {
 }
 
 func (e *ethernet) SendControl(packets [][]byte) (int, error) {
-	if e.cfg.Offload {
+	if e.cfg.BehindCore {
 		return len(packets), nil
 	}
 	for i, packet := range packets {
@@ -201,7 +201,7 @@ func (e *ethernet) SendData(packets [][]byte) error {
 }
 
 func (e *ethernet) SetFilters(changes []hostside.FilterChange) error {
-	if e.cfg.Offload {
+	if e.cfg.BehindCore {
 		return nil
 	}
 	if err := e.macs.apply(changes); err != nil {

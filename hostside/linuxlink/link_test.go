@@ -185,13 +185,13 @@ func TestEthernetNeverDeliversItsOwnFrames(t *testing.T) {
 	socktest.Expect(t, conn, []byte("the peer's"))
 }
 
-func TestOffloadLeavesMappingAndFilteringToTheCore(t *testing.T) {
+func TestLinkBehindACoreLeavesMappingAndFilteringToIt(t *testing.T) {
 	if !testenv.InNamespace(t) {
 		return
 	}
 	addCable(t)
 	wire := socktest.OpenTap(t, "peer")
-	ifc, conn := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", Offload: true}))
+	ifc, conn := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", BehindCore: true}))
 	must(t, conn.JoinGroup(nil, group))
 	testenv.WaitFor(t, "a report to be offered", func() bool { return ifc.Status().IPv4.Counters.Sent.Reports > 0 })
 	socktest.Send(t, conn, group.String(), nil)
@@ -240,9 +240,11 @@ func TestEthernetCanTakeAllMulticast(t *testing.T) {
 		return
 	}
 	addCable(t)
-	ifc, _ := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", AllMulticast: true}))
+	host := hostside.New(hostside.Config{})
+	_, err := host.AddInterface(linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", AllMulticast: true}), hostside.InterfaceConfig{})
+	must(t, err)
 	whileOpen := allMulticast(t)
-	must(t, ifc.Abandon())
+	must(t, host.Abandon())
 	if afterwards := allMulticast(t); !whileOpen || afterwards {
 		t.Errorf("all multicast: %v while the link is open, and %v afterwards", whileOpen, afterwards)
 	}
@@ -328,9 +330,27 @@ func TestSendAfterCloseFails(t *testing.T) {
 	}
 	addCable(t)
 	link := linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic"})
-	ifc, _ := start(t, link)
-	must(t, ifc.Close())
+	host := hostside.New(hostside.Config{})
+	_, err := host.AddInterface(link, hostside.InterfaceConfig{})
+	must(t, errors.Join(err, host.Close()))
 	if err := link.SendData([][]byte{make([]byte, 28)}); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v", err)
+	}
+}
+
+// Queries go to ff02::1, which a kernel without IPv6 does not ask the hardware for.
+func TestEthernetAsksForAllNodesItself(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	testenv.IP(t, "link add nic mtu 1000 up type veth peer name peer") // too small for the kernel's IPv6
+	held := func() bool { return strings.Contains(testenv.IP(t, "maddr show dev nic"), "33:33:00:00:00:01") }
+	if start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic", BehindCore: true})); held() {
+		t.Fatal("the MAC is held behind a core, which passes ff02::1 by itself")
+	}
+	_, conn := start(t, linuxlink.NewEthernet(linuxlink.EthernetConfig{Name: "nic"}))
+	alias := netip.MustParseAddr("ff12::1")
+	if must(t, errors.Join(conn.JoinGroup(nil, alias), conn.LeaveGroup(nil, alias))); !held() {
+		t.Error("the MAC of ff02::1 is not held")
 	}
 }

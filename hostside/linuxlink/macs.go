@@ -40,6 +40,16 @@ type macFilter struct {
 	added  map[[6]byte]bool // what the kernel has from us
 }
 
+// newMACFilter holds the address of ff02::1 for good, as a kernel with IPv6 turned
+// off does not. That of 224.0.0.1 it always holds.
+func newMACFilter(socket *packetSocket, cfg EthernetConfig) *macFilter {
+	f := &macFilter{socket: socket, all: cfg.AllMulticast, groups: map[netip.Addr]struct{}{}, users: map[[6]byte]int{}}
+	if !cfg.BehindCore {
+		f.users[macOf(netip.IPv6LinkLocalAllNodes())] = 1
+	}
+	return f
+}
+
 // bind attaches the socket to an interface, and gives a new one the addresses.
 func (f *macFilter) bind(index int) error {
 	f.mu.Lock()
@@ -57,9 +67,6 @@ func (f *macFilter) bind(index int) error {
 func (f *macFilter) apply(changes []hostside.FilterChange) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.groups == nil {
-		f.groups, f.users = map[netip.Addr]struct{}{}, map[[6]byte]int{}
-	}
 	for _, c := range changes {
 		mac := macOf(c.Group)
 		switch _, held := f.groups[c.Group]; {
@@ -80,8 +87,7 @@ func (f *macFilter) apply(changes []hostside.FilterChange) error {
 	return nil
 }
 
-// program adds before it removes, so that a wanted group is never shut out. The
-// kernel itself holds the addresses of 224.0.0.1 and ff02::1.
+// program adds before it removes, so that a wanted group is never shut out.
 func (f *macFilter) program() error {
 	wanted := f.users
 	if f.all || len(wanted) > maxMACs {

@@ -203,3 +203,14 @@ func TestOlderQuerierReadsNewerReports(t *testing.T) {
 		r.expectGoneAfter(s)
 	})
 }
+
+func TestNonQuerierWaitsForEveryQueryOfARobustQuerier(t *testing.T) {
+	in(t, newest, defaults, func(r *rig) {
+		r.yield()
+		r.hear("IS_EX G")
+		m := r.query("low", "G")
+		m.Robustness = 5
+		r.deliver(m)
+		r.expectGoneAfter(5 * s)
+	})
+}

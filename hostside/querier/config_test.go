@@ -63,7 +63,7 @@ func TestStartRefusesWhatCannotWork(t *testing.T) {
 }
 
 func TestNoTimerOutlivesTheQuerierOrItsInterface(t *testing.T) {
-	for _, end := range []func(*rig) error{(*rig).Close, func(r *rig) error { return r.ifc.Abandon() }} {
+	for _, end := range []func(*rig) error{(*rig).Close, func(r *rig) error { return r.host.RemoveInterface(r.ifc) }} {
 		in(t, newest, defaults, func(r *rig) {
 			r.hear("IS_EX G", "TO_IN G")
 			r.must(end(r))

@@ -118,7 +118,7 @@ func (q *Querier) send(m wire.Message) error {
 	m.Version, m.Kind, m.Src = q.version(), wire.Query, q.link.source
 	m.Robustness, m.Interval = q.election.timing.robustness, q.election.timing.interval
 	q.packet = m.Append(q.packet[:0])
-	err := q.ifc.SendQuery(q.packet)
+	err := q.host.SendQuery(q.packet)
 	switch {
 	case err != nil:
 	case m.IsGeneralQuery():

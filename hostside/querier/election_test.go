@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/hostside/internal/router"
 	"example.com/mcnic/hostside/internal/wire"
 	"example.com/mcnic/hostside/querier"
 )
@@ -211,7 +212,7 @@ func TestVersionMismatchWarningsAreRateLimited(t *testing.T) {
 func TestGeneralQueryWaitsForRoom(t *testing.T) {
 	in(t, newest, defaults, func(r *rig) {
 		r.link.SetRoom(0)
-		for filler := new(r.query("self", "H")).Append(nil); r.ifc.SendQuery(filler) == nil; {
+		for filler := new(r.query("self", "H")).Append(nil); router.Attach(r.ifc).SendQuery(filler) == nil; {
 			r.clock.Advance(0)
 		}
 		r.hear("IS_EX G", "TO_IN G")

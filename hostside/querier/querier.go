@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/mcnic/hostside"
+	"example.com/mcnic/hostside/internal/router"
 	"example.com/mcnic/hostside/internal/timers"
 	"example.com/mcnic/hostside/internal/wire"
 )
@@ -29,19 +30,18 @@ import (
 // A Querier runs from [Start] until it is closed.
 type Querier struct {
 	ifc   *hostside.Interface
+	host  router.Attachment
 	cfg   Config // with every default filled in
-	clock hostside.Clock
 	epoch time.Time
 	log   *slog.Logger
 
-	owner     *hostside.Owner
 	stopWatch []func()
 	closed    chan struct{}
 
 	// mu is taken on the host's receive path, so nothing slow happens under it.
 	// Times are durations since epoch, and zero means that a timer is not running.
 	mu       sync.Mutex
-	timer    hostside.Timer
+	timer    router.Timer
 	firesAt  time.Duration
 	link     link
 	election election
@@ -85,12 +85,11 @@ func start(ifc *hostside.Interface, cfg Config) (*Querier, error) {
 	if err != nil {
 		return nil, err
 	}
-	clock := ifc.Host().Clock()
+	host := router.Attach(ifc)
 	q := &Querier{
-		ifc: ifc, cfg: cfg, clock: clock,
-		epoch:  clock.Now().Add(-time.Hour), // so that no time is zero
+		ifc: ifc, host: host, cfg: cfg,
+		epoch:  host.Now().Add(-time.Hour), // so that no time is zero
 		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)).With("interface", ifc.Name(), "version", cfg.Version.String()),
-		owner:  ifc.Host().NewOwner("querier"),
 		closed: make(chan struct{}),
 		table:  table{maxGroups: cfg.MaxGroups, maxSources: cfg.MaxSources},
 	}
@@ -98,21 +97,13 @@ func start(ifc *hostside.Interface, cfg Config) (*Querier, error) {
 	if level := q.hostStatus(ifc.Status()).Level; level != hostside.Level2 {
 		return nil, fmt.Errorf("%w: a querier needs level 2, and the interface is at level %v", hostside.ErrLevel, level)
 	}
-	q.stopWatch = []func(){ifc.Watch(q.receive), ifc.WatchLink(q.readLink)}
+	q.stopWatch = []func(){ifc.Watch(q.receive), host.WatchLink(q.readLink)}
 	q.readLink()
-	if err := q.joinRouterGroups(); err != nil {
+	// Leaves and reports go to the routers' groups (RFC 3376 §6).
+	if err := host.Join(q.version().RouterGroups()); err != nil {
 		return nil, errors.Join(err, q.Close())
 	}
 	return q, nil
-}
-
-// joinRouterGroups joins the groups that Leaves and reports go to (RFC 3376 §6).
-func (q *Querier) joinRouterGroups() error {
-	var memberships []hostside.Membership
-	for _, group := range q.version().RouterGroups() {
-		memberships = append(memberships, hostside.Membership{Interface: q.ifc, Group: group, Filter: hostside.Filter{Mode: hostside.Exclude}})
-	}
-	return q.owner.Set(memberships...)
 }
 
 // Close stops the querier, empties its table and ends every [Querier.Changes]. The
@@ -125,7 +116,7 @@ func (q *Querier) Close() error {
 	for _, stop := range q.stopWatch {
 		stop()
 	}
-	return q.owner.Close()
+	return q.host.Leave()
 }
 
 // stop reports whether it was the first to be called.
@@ -160,7 +151,7 @@ func (q *Querier) hostStatus(s hostside.InterfaceStatus) hostside.ProtocolStatus
 	return s.IPv4
 }
 
-func (q *Querier) now() time.Duration { return q.clock.Now().Sub(q.epoch) }
+func (q *Querier) now() time.Duration { return q.host.Now().Sub(q.epoch) }
 
 // timeOf is the inverse of now. It gives the zero Time for a timer that is not running.
 func (q *Querier) timeOf(t time.Duration) time.Time {
@@ -203,7 +194,7 @@ func (q *Querier) arm(now time.Duration) {
 	case q.firesAt != 0 && q.firesAt <= now:
 		return // it is about to fire, and a flood must not keep putting that off
 	case q.timer == nil:
-		q.timer = q.clock.AfterFunc(max(next-now, 0), func() { q.handle(q.runTimers) })
+		q.timer = q.host.AfterFunc(max(next-now, 0), func() { q.handle(q.runTimers) })
 	default:
 		q.timer.Reset(max(next-now, 0))
 	}

@@ -76,7 +76,8 @@ func (q *Querier) receiveQuery(now time.Duration, m *wire.Message) {
 	}
 	if g := q.table.find(m.Group); g != nil {
 		changed := g.expire(now)
-		wait := time.Duration(q.cfg.LastMemberCount) * cmp.Or(m.MaxResponse, q.cfg.LastMemberInterval)
+		// The sender's count defaults to its robustness (RFC 3376 §8.9).
+		wait := time.Duration(max(q.cfg.LastMemberCount, m.Robustness)) * cmp.Or(m.MaxResponse, q.cfg.LastMemberInterval)
 		g.lowerTimers(filter.Sorted(m.Sources), now+wait)
 		q.settle(g, changed)
 	}
@@ -123,7 +124,7 @@ func (q *Querier) screenRecord(m *wire.Message, r wire.Record) string {
 		return unknownRecord // RFC 3376 §4.2.12
 	case !wire.IsGroup(r.Group) || !wire.IsReported(r.Group) || r.Group == wire.BaseGroup:
 		return wire.BadGroup.String()
-	case q.version().HasSources() && (excludes(r) || m.Kind == wire.Leave) && q.ifc.Host().IsSSM(r.Group):
+	case q.version().HasSources() && (excludes(r) || m.Kind == wire.Leave) && q.host.IsSSM(r.Group):
 		// RFC 4604 §3.1, §3.5, §3.7. An older querier's hosts cannot name a source.
 		return sourceRequired
 	}

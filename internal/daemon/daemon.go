@@ -73,7 +73,7 @@ func Start(cfg Config) (*Daemon, error) {
 		cfg: cfg, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), started: time.Now(),
 		server: control.NewServer(), stored: &joinset.Set{},
 	}
-	d.host = hostside.New(hostside.Config{Logger: d.log, BeforeLeave: d.beforeLeave})
+	d.host = hostside.New(hostside.Config{Logger: d.log, RefreshExternal: d.beforeLeave})
 	for _, step := range []func() error{
 		// What may be refused comes before the first write to the card.
 		d.readLink,

@@ -269,7 +269,7 @@ func (e *Engine) sendOlderChange(now time.Duration, out *output, g *Group) {
 	case e.reports(g):
 		e.sendOlderReport(now, out, g)
 		e.timers.start(g, now+e.unsolicitedDelay())
-	case g.merged == nil && g.lastReporter && e.version != wire.IGMPv1:
+	case g.merged == nil && (g.lastReporter || e.cfg.AlwaysLeave) && e.version != wire.IGMPv1:
 		out.batch.Encode(&wire.Message{Version: e.version, Kind: wire.Leave, Src: e.source, Group: g.Addr()})
 	}
 }

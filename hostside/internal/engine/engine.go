@@ -28,11 +28,12 @@ const (
 	v1RouterPresentTimeout  = 400 * time.Second
 )
 
-// Config holds an Engine's settings.
+// Config holds an Engine's settings, most of which hostside.ProtocolConfig describes.
 type Config struct {
 	Version             wire.Version // the newest to speak
 	Silent              bool         // keep the table, but run no protocol
 	NoFallback          bool
+	AlwaysLeave         bool
 	Strict              bool
 	Robustness          int           // zero for the default
 	UnsolicitedInterval time.Duration // zero for the version's default

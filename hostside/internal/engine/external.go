@@ -22,7 +22,7 @@ func (e *Engine) ExternalSent(now time.Duration, m *wire.Message) {
 }
 
 func (e *Engine) announceIfOurs(group netip.Addr) {
-	if g := e.Lookup(group); g != nil && e.active() && !g.unreported && e.reports(g) {
+	if g := e.Lookup(group); e.active() && e.reports(g) {
 		e.announce(g)
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -148,13 +149,7 @@ func (t *table) Groups() []*Group { return slices.Clone(t.all) }
 func (t *table) GroupsOf(owner *Owner) []*Group { return t.owned[owner] }
 
 // Owners returns every owner that holds a group.
-func (t *table) Owners() []*Owner {
-	owners := make([]*Owner, 0, len(t.owned))
-	for owner := range t.owned {
-		owners = append(owners, owner)
-	}
-	return owners
-}
+func (t *table) Owners() []*Owner { return slices.Collect(maps.Keys(t.owned)) }
 
 func (t *table) insert(group netip.Addr) *Group {
 	g := &Group{addr: group.As16(), index: int32(len(t.all)), unreported: !wire.IsReported(group)}

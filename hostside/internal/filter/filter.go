@@ -86,7 +86,7 @@ func Merge(f, g *Filter) *Filter {
 	case g.exclude:
 		return of(true, Difference(g.sources, f.sources))
 	}
-	return of(false, Union(f.sources, g.sources))
+	return of(false, combine(f.sources, g.sources, onlyA|onlyB|both))
 }
 
 // Sorted sorts addrs in place and drops repeats.
@@ -94,9 +94,6 @@ func Sorted(addrs []netip.Addr) []netip.Addr {
 	slices.SortFunc(addrs, netip.Addr.Compare)
 	return slices.Compact(addrs)
 }
-
-// Union returns the addresses in either sorted set.
-func Union(a, b []netip.Addr) []netip.Addr { return combine(a, b, onlyA|onlyB|both) }
 
 // Difference returns the addresses of the sorted set a that are not in b.
 func Difference(a, b []netip.Addr) []netip.Addr { return combine(a, b, onlyA) }

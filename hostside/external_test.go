@@ -36,10 +36,10 @@ func TestHostHasTheLastWordAfterAnotherStacksLeave(t *testing.T) {
 	})
 }
 
-func TestBeforeLeaveIsCalledForWhatMayWithdraw(t *testing.T) {
+func TestExternalOwnersAreRefreshedBeforeWhatMayWithdraw(t *testing.T) {
 	inNewest(t, func(r *rig) {
 		calls := 0
-		r = newRigWith(r.t, r.protocol, hostside.Config{BeforeLeave: func() { calls++ }}, hostside.ProtocolConfig{})
+		r = newRigWith(r.t, r.protocol, hostside.Config{RefreshExternal: func() { calls++ }}, hostside.ProtocolConfig{})
 		external := r.host.NewExternalOwner("kernel")
 		r.set("G", "EX")
 		r.set("H", "IN a")
@@ -48,7 +48,7 @@ func TestBeforeLeaveIsCalledForWhatMayWithdraw(t *testing.T) {
 		r.must(errors.Join(external.Close(), r.host.NewOwner("idle").Close()))
 		r.equal("calls for joins and external owners", calls, 0)
 		r.set("H", "IN a")
-		r.must(errors.Join(r.user.Close(), r.ifc.Close(), r.host.Close()))
+		r.must(errors.Join(r.user.Close(), r.host.RemoveInterface(r.ifc), r.host.Close()))
 		r.equal("calls", calls, 4)
 	})
 }

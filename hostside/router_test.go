@@ -12,7 +12,7 @@ func (r *rig) ownQuery(v wire.Version, about string) {
 	r.t.Helper()
 	m := r.queryMessage(v, about, time.Second)
 	m.Src = r.addr("self")
-	r.must(r.ifc.SendQuery(m.Append(nil)))
+	r.must(r.asRouter().SendQuery(m.Append(nil)))
 	r.clock.Advance(0)
 	r.equal("queries sent", len(r.link.TakeControl()), 1)
 }
@@ -46,7 +46,7 @@ func TestWatchersSeeExternalMessagesAndTheLink(t *testing.T) {
 	inNewest(t, func(r *rig) {
 		var sent, up []bool
 		defer r.ifc.Watch(func(m hostside.Message) { sent = append(sent, m.Sent) })()
-		stop := r.ifc.WatchLink(func() { up = append(up, r.ifc.LinkState().Up) })
+		stop := r.asRouter().WatchLink(func() { up = append(up, r.ifc.LinkState().Up) })
 		r.ifc.ExternalSent(r.peerReport(r.older, "G").Append(nil))
 		r.ifc.ExternalSent([]byte("no packet"))
 		r.changeLink(func(s *hostside.LinkState) { s.Up = false })
