@@ -32,6 +32,8 @@ const (
 	pollBytes    = 48 << 10
 	// settleInterval is the pause while readings are being confirmed.
 	settleInterval = time.Millisecond
+	// maxRereads bounds a Refresh while the lists never stop changing.
+	maxRereads = 8
 )
 
 // A Change is news of the kernel's interface.
@@ -168,9 +170,21 @@ func (f *Follower) run() {
 }
 
 // Refresh returns once Apply has been offered all that the kernel holds now, with Err.
+// One reading may miss a new entry, so it reads until it is sure, or maxRereads times.
 func (f *Follower) Refresh() error {
-	if f.refresh() < pollInterval {
-		f.signal()
+	lastWhole := false
+	for range maxRereads {
+		if f.refresh() < pollInterval {
+			f.signal()
+		}
+		f.mu.Lock()
+		whole, seamless := f.view.coverage()
+		whole = whole && !f.devicesStale.Load()
+		done := f.failing || whole && (seamless || lastWhole) // while it fails, all multicast passes
+		f.mu.Unlock()
+		if lastWhole = whole; done {
+			break
+		}
 	}
 	return f.Err()
 }

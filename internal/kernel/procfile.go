@@ -51,7 +51,7 @@ func (f *procFile) refresh() (changed bool, err error) {
 	if err != nil {
 		return true, fmt.Errorf("/proc/net/%s: %w", f.name, err)
 	}
-	f.whole = sameChunk(entries[0], entries[len(entries)-1]) || spans(entries, f.entries)
+	f.whole = oneChunk(entries) || spans(entries, f.entries)
 	f.text, f.spare, f.entries = text, f.text, entries
 	return true, nil
 }
@@ -133,5 +133,7 @@ func spans(reading, other []entry) bool {
 	}
 	return len(other) > 0
 }
+
+func oneChunk(entries []entry) bool { return sameChunk(entries[0], entries[len(entries)-1]) }
 
 func sameChunk(a, b entry) bool { return a.chunk == b.chunk && a.chunk != noChunk }

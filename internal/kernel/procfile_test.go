@@ -3,6 +3,7 @@ package kernel
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -165,5 +166,34 @@ func TestListsOutOfStepDoNotNarrowAFilter(t *testing.T) {
 	}
 	if readUntilSettled(t, v, testFamily); len(v.groups.held[Key{Group: numberedGroup(1)}].Sources) != 1 {
 		t.Errorf("a filter that stays narrow is not believed: %v", v.groups.held)
+	}
+}
+
+// The daemon calls Refresh just before a Leave, so one reading's luck must not decide.
+func TestRefreshOutlastsATornReading(t *testing.T) {
+	groups := 3 * pageSize / len(groupRecord(0, 1))
+	long := &seqFile{records: []string{groupRecord(groups, 1)}}
+	for n := range groups {
+		long.records = append(long.records, groupRecord(n, 1))
+	}
+	long.between = func() { long.records, long.between = long.records[1:], nil } // the seam skips a group
+
+	lo, nic, group := "1\tlo : 1 V3\n", "2\tnic : 1 V3\n", "\tEF0101EF 1 0:00000000 0\n"
+	headless := &seqFile{records: []string{lo, group, group}}
+	headless.between = func() { headless.records, headless.position = []string{lo, group, nic, group}, 4 }
+
+	for name, c := range map[string]struct {
+		igmp, igmp6 *seqFile
+		want        int
+	}{"a seam": {&seqFile{}, long, groups}, "a missing heading": {headless, &seqFile{}, 1}} {
+		f := &Follower{view: newView(neverIncludes), family: testFamily}
+		f.cfg = Config{Apply: func(Change) error { return nil }, Log: slog.New(slog.DiscardHandler)}
+		f.view.igmp.read, f.view.igmp6.read = c.igmp.read, c.igmp6.read
+		f.clearPending()
+		err := f.Refresh()
+		delete(f.view.groups.held, Key{Group: numberedGroup(groups)}) // it may linger
+		if got := len(f.view.groups.held); err != nil || got != c.want {
+			t.Errorf("%s: %d groups are known, want %d (%v)", name, got, c.want, err)
+		}
 	}
 }

@@ -61,6 +61,19 @@ func (v *view) size() int {
 	return size
 }
 
+// coverage reports whether the last reading of every list was whole, and whether
+// each came in one chunk, so that it cannot have skipped an entry.
+func (v *view) coverage() (whole, seamless bool) {
+	seamless = true
+	for _, f := range v.files() {
+		if !f.whole {
+			return false, false
+		}
+		seamless = seamless && oneChunk(f.entries)
+	}
+	return true, seamless
+}
+
 // read reads the lists, and adds to change what that changes in the family's
 // memberships. A list that cannot be read stays as it was, and ends nothing.
 func (v *view) read(family map[int]device, change *Change) error {
