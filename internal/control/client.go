@@ -127,7 +127,7 @@ func exchange[Item any](ctx context.Context, c *Client, op string, params any, s
 	if err != nil {
 		return nil, err
 	}
-	if len(line) >= MaxMessage {
+	if len(line) >= maxMessage {
 		return nil, errTooLarge
 	}
 	select {

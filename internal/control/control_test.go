@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/mcnic/internal/joins"
 	"example.com/mcnic/internal/testenv"
 )
 
@@ -27,14 +29,15 @@ var (
 
 // A fixture is a server with the operations above.
 type fixture struct {
-	t                 *testing.T
-	path              string
-	server            *Server
-	released, unblock chan struct{}
+	t        *testing.T
+	path     string
+	server   *Server
+	released chan bool
+	unblock  chan struct{}
 }
 
 func newFixture(t *testing.T, adjust func(*Server)) *fixture {
-	f := &fixture{t, testenv.SocketPath(t, "control"), NewServer(), make(chan struct{}, 8), make(chan struct{})}
+	f := &fixture{t, testenv.SocketPath(t, "control"), NewServer(), make(chan bool, 8), make(chan struct{})}
 	echo.Handle(f.server, func(_ *Session, p text) (text, error) {
 		if p.Text == "" {
 			return p, errors.New("nothing to echo")
@@ -42,7 +45,7 @@ func newFixture(t *testing.T, adjust func(*Server)) *fixture {
 		return p, nil
 	})
 	hold.Handle(f.server, func(s *Session, _ None) (int, error) {
-		s.OnClose(func() { f.released <- struct{}{} })
+		s.OnClose(func(unanswered bool) { f.released <- unanswered })
 		return s.PID(), nil
 	})
 	block.Handle(f.server, func(s *Session, _ None) (None, error) {
@@ -216,6 +219,39 @@ func TestSilentClientsAreDisplacedButNotHolders(t *testing.T) {
 	}
 	holder.Close()
 	testenv.WaitFor(t, "the session's release", func() bool { return len(f.released) == 1 })
+}
+
+func TestAnEndInTheMiddleOfARequestIsToldApart(t *testing.T) {
+	f := newFixture(t, nil)
+	for rest, want := range map[string]bool{"": false, `{"version":1,"op":"ec`: true, `{"version":1,"op":"count","params":1000000000}` + "\n": true} {
+		conn, in := f.raw(`{"version":1,"op":"hold"}` + "\n")
+		f.expectLine(in, `"result"`)
+		_, err := io.WriteString(conn, rest)
+		must(t, errors.Join(err, conn.Close()))
+		testenv.WaitFor(t, "the session's release", func() bool { return len(f.released) == 1 })
+		if got := <-f.released; got != want {
+			t.Errorf("after %q: unanswered is %v", rest, got)
+		}
+	}
+}
+
+func TestAJoinListIsReadAsJSONIs(t *testing.T) {
+	for list, want := range map[string]string{
+		`null`: "[]", ` [ ] `: "[]",
+		"[\"239.1.1.1\" ,\r\t\"ff15::/126 vlan 2\"]":       "[239.1.1.1 ff15::/126 vlan 2]",
+		`["239.1.1.0\/31 # a \"b\", \\","\u003239.2.2.2"]`: "[239.1.1.0/31 239.2.2.2]",
+		`"239.1.1.1"`: "invalid", `[null]`: "invalid", `["239.1.1.1",["239.2.2.2"]]`: "invalid", `{}`: "invalid", `["10.0.0.1"]`: "invalid",
+		"[" + strings.Repeat(`"",`, joins.MaxGroups) + `""]`: "too_large",
+	} {
+		params, err := decodeParams[JoinParams]([]byte(`{"joins":` + list + `}`))
+		got := fmt.Sprint(params.Joins)
+		if refusal, ok := errors.AsType[*Error](err); ok {
+			got = string(refusal.Code)
+		}
+		if got != want {
+			t.Errorf("%.60s: got %s (%v), want %s", list, got, err, want)
+		}
+	}
 }
 
 func TestAClientDoesNotWaitForEver(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 const bufferSize = 16 << 10
 
-var errTooLarge = Errorf(CodeTooLarge, "a message may have at most %d MiB; split the request", MaxMessage>>20)
+var errTooLarge = Errorf(CodeTooLarge, "a message may have at most %d MiB; split the request", maxMessage>>20)
 
 // readLine returns a copy of the next line. It asks reserve before it holds
 // each further buffer's worth, so a short line never has to ask.
@@ -16,7 +16,7 @@ func readLine(in *bufio.Reader, reserve func(bytes int) error) ([]byte, error) {
 	var parts [][]byte
 	for size := 0; ; {
 		part, err := in.ReadSlice('\n')
-		if size += len(part); size > MaxMessage {
+		if size += len(part); size > maxMessage {
 			return nil, errTooLarge
 		}
 		if err == nil {

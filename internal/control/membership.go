@@ -3,8 +3,6 @@ package control
 import (
 	"net/netip"
 	"time"
-
-	"example.com/mcnic/internal/joins"
 )
 
 var (
@@ -20,9 +18,9 @@ var (
 	Groups = Stream[GroupsParams, Group]{"groups"}
 )
 
-// JoinParams are the joins of one request, each a string in the join syntax.
+// JoinParams are the joins of one request.
 type JoinParams struct {
-	Joins []joins.Join `json:"joins"`
+	Joins JoinList `json:"joins"`
 }
 
 // JoinResult counts a group once for each join that names it.

@@ -17,12 +17,12 @@ const (
 	// Version changes only if a message has to change its meaning.
 	Version = 1
 
-	// MaxMessage is the longest line. It holds 1,048,576 joins of any form that
+	// maxMessage is the longest line. It holds 1,048,576 joins of any form that
 	// has no list of excluded sources.
-	MaxMessage = 128 << 20
-	// MaxConnections is the most clients at once. One more displaces the client
+	maxMessage = 128 << 20
+	// maxConnections is the most clients at once. One more displaces the client
 	// that has been silent longest, of those that hold nothing.
-	MaxConnections = 512
+	maxConnections = 512
 
 	// ioTimeout bounds the sending of a request once it has begun, and a client's
 	// wait for each part of the answer.

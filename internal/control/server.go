@@ -13,7 +13,7 @@ import (
 
 const (
 	// maxBuffered bounds the memory of all requests that are being read.
-	maxBuffered = 2 * MaxMessage
+	maxBuffered = 2 * maxMessage
 	// acceptPause lets a shortage of descriptors pass.
 	acceptPause = 50 * time.Millisecond
 )
@@ -40,7 +40,7 @@ type Server struct {
 func NewServer() *Server {
 	return &Server{
 		handlers: map[string]handler{}, sessions: map[*Session]struct{}{},
-		timeout: ioTimeout, maxConnections: MaxConnections, maxBuffered: maxBuffered,
+		timeout: ioTimeout, maxConnections: maxConnections, maxBuffered: maxBuffered,
 	}
 }
 
@@ -75,6 +75,8 @@ func decodeParams[Params any](raw json.RawMessage) (params Params, err error) {
 	switch err := decoder.Decode(&params); {
 	case err == nil:
 		return params, nil
+	case errors.Is(err, ErrTooMany):
+		return params, err
 	case strings.HasPrefix(err.Error(), "json: unknown field"):
 		return params, Errorf(CodeUnsupported, "%.200v; %s", err, upgradeRemedy)
 	default:

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"io"
 	"net"
 	"os"
 	"sync"
@@ -22,7 +23,7 @@ type Session struct {
 	out     *bufio.Writer
 	ctx     context.Context
 	cancel  context.CancelFunc
-	onClose []func()
+	onClose []func(unanswered bool)
 
 	holds        atomic.Bool  // OnClose was called
 	waitingSince atomic.Int64 // Unix nanoseconds; 0 unless waiting for the client
@@ -39,9 +40,9 @@ func newSession(server *Server, conn *net.UnixConn) *Session {
 // Context ends when the server ends the connection.
 func (s *Session) Context() context.Context { return s.ctx }
 
-// OnClose has release called when the connection ends. The session is then
-// never displaced by another.
-func (s *Session) OnClose(release func()) {
+// OnClose has release called when the connection ends, with whether that was in
+// the middle of a request. The session is then never displaced by another.
+func (s *Session) OnClose(release func(unanswered bool)) {
 	s.onClose = append(s.onClose, release)
 	s.holds.Store(true)
 }
@@ -55,12 +56,23 @@ func (s *Session) end() {
 }
 
 func (s *Session) serve() {
-	for s.serveRequest() {
+	err := s.awaitRequest()
+	for err == nil && s.serveRequest() {
+		err = s.awaitRequest()
 	}
 	s.end()
 	for _, release := range s.onClose {
-		release()
+		release(!errors.Is(err, io.EOF)) // a client that leaves an answer unread resets the connection
 	}
+}
+
+// awaitRequest waits for ever for a request to begin.
+func (s *Session) awaitRequest() error {
+	if err := s.conn.SetReadDeadline(time.Time{}); err != nil {
+		return err
+	}
+	_, err := s.in.Peek(1)
+	return err
 }
 
 // serveRequest reports whether the connection can take another request.
@@ -98,14 +110,7 @@ func (s *Session) serveRequest() bool {
 	return err == nil
 }
 
-// readRequest waits for ever for a request to begin, but not for it to end.
 func (s *Session) readRequest(reserve func(int) error) ([]byte, error) {
-	if err := s.conn.SetReadDeadline(time.Time{}); err != nil {
-		return nil, err
-	}
-	if _, err := s.in.Peek(1); err != nil {
-		return nil, errGone
-	}
 	if err := s.conn.SetReadDeadline(time.Now().Add(s.server.timeout)); err != nil {
 		return nil, err
 	}
@@ -117,9 +122,6 @@ func (s *Session) readRequest(reserve func(int) error) ([]byte, error) {
 }
 
 var errCrowded = Errorf(CodeUnavailable, "the daemon is reading other large requests; try again, or split this one")
-
-// errGone is a connection's end between requests, which needs no answer.
-var errGone = errors.New("the client has gone")
 
 func (s *Session) dispatch(line []byte) (any, error) {
 	var r request
@@ -138,9 +140,6 @@ func (s *Session) dispatch(line []byte) (any, error) {
 
 // finish sends the last line of an answer.
 func (s *Session) finish(result any, failure error) error {
-	if errors.Is(failure, errGone) {
-		return failure
-	}
 	last := reply[any, any]{Result: result}
 	if failure != nil {
 		last = reply[any, any]{Error: &Error{CodeFailed, failure.Error()}}

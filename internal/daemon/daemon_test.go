@@ -77,6 +77,16 @@ func TestGroupsShowsEveryKindOfJoin(t *testing.T) {
 	}
 }
 
+func TestAnOwnerThatCannotExistIsRefused(t *testing.T) {
+	r := smallRig(t).start()
+	for name, possible := range map[string]bool{"op": true, "querier": true, "pid": true, "pid 1 vlc": true, "vlc": false, "operators": false} {
+		err := control.Groups.Each(t.Context(), r.client, control.GroupsParams{Owner: name}, func(control.Group) error { return nil })
+		if (err == nil) != possible || err != nil && !strings.Contains(err.Error(), "operator, file") {
+			t.Errorf("owner %q: %v", name, err)
+		}
+	}
+}
+
 func TestStatusShowsEachVLANsQuerier(t *testing.T) {
 	r := smallRig(t)
 	r.cfg.Addrs[100] = []netip.Prefix{netip.MustParsePrefix("10.0.100.2/24")}
@@ -155,8 +165,8 @@ func TestALeaveOfWhatIsNotJoinedSaysWhy(t *testing.T) {
 	r.cfg.FileJoins = cardtest.Joins(t, "239.5.5.5")
 	r.start().join("239.1.1.1 vlan 100", "239.2.2.2")
 	want := control.JoinResult{Changed: 1, Unchanged: 3, Notes: []string{
-		`239.1.1.1 was not joined; a leave repeats its join, and the group is joined as "239.1.1.1 vlan 100"`,
-		"239.5.5.5 was not joined by 'mcnic join'; it is held by: file",
+		`239.1.1.1 was not joined; a leave repeats its join, and 239.1.1.1 is joined as "239.1.1.1 vlan 100"`,
+		"239.5.5.5 was not joined by 'mcnic join'; 239.5.5.5 is held by: file",
 		"239.9.9.9 was not joined",
 	}}
 	if diff := cmp.Diff(want, r.leave("239.1.1.1", "239.2.2.2", "239.5.5.5", "239.9.9.9")); diff != "" {
@@ -164,6 +174,17 @@ func TestALeaveOfWhatIsNotJoinedSaysWhy(t *testing.T) {
 	}
 	r.Passes("239.1.1.1 vlan 100", "239.5.5.5")
 	r.Drops("239.2.2.2")
+
+	r.join("239.7.0.0", "239.8.0.0")
+	want = control.JoinResult{Changed: 2, Unchanged: 2049, Notes: []string{
+		"01:1b:19:00:00:00 was not joined",
+		"239.6.0.0/22 was not joined",
+		"239.7.0.1 and 1022 more of 239.7.0.0/22 were not joined",
+		"239.8.0.1 of 239.8.0.0/31 was not joined",
+	}}
+	if diff := cmp.Diff(want, r.leave("239.6.0.0/22", "239.7.0.0/22", "239.8.0.0/31", "01:1b:19:00:00:00")); diff != "" {
+		t.Errorf("a note for each prefix (-want +got):\n%s", diff)
+	}
 }
 
 func TestARestartKeepsTheOperatorsJoinsAndNotTheFiles(t *testing.T) {

@@ -26,6 +26,9 @@ type listing struct {
 // Groups sends the groups that p selects. It holds no lock while it sends, so
 // it may show part of a change that is under way.
 func (d *Daemon) Groups(p control.GroupsParams, send func(control.Group) error) error {
+	if err := checkOwner(p.Owner); err != nil {
+		return err
+	}
 	l := listing{d, p, map[int][]driver.Traffic{}}
 	for _, v := range d.listVLANs() {
 		if p.VLAN != nil && *p.VLAN != v.id {
@@ -45,6 +48,16 @@ func (d *Daemon) Groups(p control.GroupsParams, send func(control.Group) error) 
 		return nil
 	}
 	return l.sendMACs(send)
+}
+
+// checkOwner keeps a mistyped name from passing for an owner that holds nothing.
+func checkOwner(start string) error {
+	names := []string{control.OwnerOperator, control.OwnerFile, control.OwnerKernel, "querier", programPrefix}
+	if strings.HasPrefix(start, programPrefix) || slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, start) }) {
+		return nil
+	}
+	return control.Errorf(control.CodeInvalid, "no owner's name starts with %.64q; use %sor, for one program, 'pid N'",
+		start, strings.Join(names, ", "))
 }
 
 // candidates looks single groups up, and goes through all for a range.

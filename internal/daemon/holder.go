@@ -68,7 +68,7 @@ func (d *Daemon) programSteps(h *holder, change *joinset.Change) error {
 		return err
 	}
 	s := step{daemon: d, holder: h, tags: map[driver.Key]uint8{}, untags: map[driver.Key]uint8{}}
-	s.memberships = make([]hostside.Membership, 0, min(change.Groups(), stepGroups))
+	s.memberships = make([]hostside.Membership, 0, min(change.Changed, stepGroups))
 	for state := range change.States() {
 		if err := s.add(state); err != nil {
 			return err
@@ -91,7 +91,7 @@ type step struct {
 	tags, untags map[driver.Key]uint8
 }
 
-func (s *step) add(state joins.State) (err error) {
+func (s *step) add(state joinset.State) (err error) {
 	if state.Group == joins.NeverAGroup {
 		return nil
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"strings"
 
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/internal/control"
@@ -81,7 +80,7 @@ func (d *Daemon) SetFileJoins(list []joins.Join) error {
 }
 
 func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, error) {
-	if err := cmp.Or(checkRequest(leave, join), checkExcluded(join)); err != nil {
+	if err := cmp.Or(checkCount(leave), checkCount(join), checkExcluded(join)); err != nil {
 		return control.JoinResult{}, err
 	}
 	d.changeMu.Lock()
@@ -113,16 +112,11 @@ func (d *Daemon) changeJoins(leave, join []joins.Join) (control.JoinResult, erro
 	return control.JoinResult{Changed: change.Changed, Unchanged: change.Unchanged, Notes: d.notesOn(change, len(join) > 0)}, nil
 }
 
-func checkRequest(lists ...[]joins.Join) error {
+func checkCount(list []joins.Join) error {
 	groups := 0
-	for _, list := range lists {
-		for _, j := range list {
-			if !j.IsMAC() && !j.Prefix.IsValid() {
-				return control.Errorf(control.CodeInvalid, "a join is a string such as \"239.1.1.1\", and not null")
-			}
-			if groups += j.Count(); groups > joins.MaxGroups {
-				return control.Errorf(control.CodeTooLarge, "%v; split it", joins.ErrTooMany)
-			}
+	for _, j := range list {
+		if groups += j.Count(); groups > joins.MaxGroups {
+			return control.ErrTooMany
 		}
 	}
 	return nil
@@ -190,39 +184,4 @@ func (d *Daemon) tidy(change *joinset.Change) {
 	if change.Changed >= hugeChange {
 		go debug.FreeOSMemory()
 	}
-}
-
-func (d *Daemon) notesOn(change *joinset.Change, joined bool) (notes []string) {
-	for _, missed := range change.Missed {
-		notes = append(notes, fmt.Sprintf("%v was not joined%s", missed, d.otherwiseHeld(missed)))
-	}
-	if joined && change.Changed > 0 && d.card.Full() {
-		notes = append(notes, "a table is full: nothing is lost, but unwanted frames pass; see 'mcnic groups --degraded'")
-	}
-	return notes
-}
-
-// otherwiseHeld says what a leave that found nothing may have meant.
-func (d *Daemon) otherwiseHeld(missed joins.Join) string {
-	if missed.IsMAC() {
-		return ""
-	}
-	group, vlans := missed.Prefix.Addr(), d.listVLANs()
-	var near []string
-	for _, v := range vlans {
-		for _, j := range d.operator.set.Of(v.id, group) {
-			if len(near) < 3 {
-				near = append(near, fmt.Sprintf("%q", j))
-			}
-		}
-	}
-	if len(near) > 0 {
-		return "; a leave repeats its join, and the group is joined as " + strings.Join(near, " and ")
-	}
-	for _, v := range vlans {
-		if status, held := v.ifc.Group(group); held && v.id == missed.VLAN {
-			return " by 'mcnic join'; it is held by: " + strings.Join(status.Owners, ", ")
-		}
-	}
-	return ""
 }

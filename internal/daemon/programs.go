@@ -13,20 +13,23 @@ import (
 )
 
 const (
-	// returnTime is how long a new daemon keeps the filter open for the programs
-	// that held joins under the last one to connect and make them again.
+	// returnTime is how long programs have to connect and make their joins again:
+	// those of the last daemon, and one that has given up on a request.
 	returnTime = 3 * time.Second
 	// A long list takes several requests, so the wait goes on until there has been
 	// none for returnQuiet, but not beyond longestReturn.
 	returnQuiet   = time.Second
 	longestReturn = time.Minute
+
+	// programPrefix keeps a program from passing for one of the daemon's own owners.
+	programPrefix = "pid "
 )
 
 // programs are the connections that hold joins of their own.
 type programs struct {
 	mu      sync.Mutex
 	owners  map[*control.Session]*hostside.Owner
-	waiting *time.Timer // for the last daemon's programs; nil afterwards
+	waiting bool // for the last daemon's programs
 	stopped bool
 	// busy counts the requests under way, and lastEnd is when the last one ended.
 	busy    int
@@ -62,7 +65,7 @@ func (p *programs) endRequest() (stopped bool) {
 
 func (d *Daemon) listen(s *control.Session, p control.ListenParams) error {
 	if len(p.Filters) > joins.MaxGroups {
-		return control.Errorf(control.CodeTooLarge, "%v; split it", joins.ErrTooMany)
+		return control.ErrTooMany
 	}
 	owner := d.ownerOf(s, p.Name)
 	memberships := make([]hostside.Membership, len(p.Filters))
@@ -88,32 +91,41 @@ func (d *Daemon) ownerOf(s *control.Session, name string) *hostside.Owner {
 	if owner := p.owners[s]; owner != nil {
 		return owner
 	}
-	// The prefix keeps a program from passing for one of the daemon's own owners.
-	owner := d.host.NewOwner(strings.TrimSpace(fmt.Sprintf("pid %d %.64s", s.PID(), name)))
+	owner := d.host.NewOwner(strings.TrimSpace(fmt.Sprintf("%s%d %.64s", programPrefix, s.PID(), name)))
 	if p.owners[s] = owner; len(p.owners) == 1 {
 		d.recordPrograms()
 	}
-	s.OnClose(func() {
-		p.mu.Lock()
-		stopped := p.stopped
-		if delete(p.owners, s); len(p.owners) == 0 {
-			d.recordPrograms()
-		}
-		p.mu.Unlock()
-		if stopped {
-			return
-		}
-		if err := owner.Close(); err != nil {
-			d.log.Warn("cannot end a program's joins", "cause", err)
+	s.OnClose(func(unanswered bool) {
+		if unanswered { // the daemon may have hung, and the program be on its way back
+			p.afterReturn(func() { d.endProgram(s) })
+		} else {
+			d.endProgram(s)
 		}
 	})
 	return owner
 }
 
+// endProgram leaves a connection's groups, unless the daemon is stopping.
+func (d *Daemon) endProgram(s *control.Session) {
+	p := &d.programs
+	p.mu.Lock()
+	owner, stopped := p.owners[s], p.stopped
+	if delete(p.owners, s); len(p.owners) == 0 {
+		d.recordPrograms()
+	}
+	p.mu.Unlock()
+	if stopped {
+		return
+	}
+	if err := owner.Close(); err != nil {
+		d.log.Warn("cannot end a program's joins", "cause", err)
+	}
+}
+
 // recordPrograms tells the next daemon whether to wait. The caller holds mu.
 func (d *Daemon) recordPrograms() {
 	if p := &d.programs; d.state != nil && !p.stopped {
-		if err := d.state.SetPrograms(len(p.owners) > 0 || p.waiting != nil); err != nil {
+		if err := d.state.SetPrograms(len(p.owners) > 0 || p.waiting); err != nil {
 			d.log.Warn("cannot record whether programs hold joins", "cause", err)
 		}
 	}
@@ -129,26 +141,38 @@ func (d *Daemon) enableAfterPrograms() {
 	p := &d.programs
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	latest := time.Now().Add(longestReturn)
-	p.waiting = time.AfterFunc(returnTime, func() {
+	p.waiting = true
+	p.afterReturn(func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if returning := p.busy > 0 || time.Since(p.lastEnd) < returnQuiet; returning && !p.stopped && time.Now().Before(latest) {
-			p.waiting.Reset(returnQuiet)
-			return
+		if p.waiting = false; !p.stopped {
+			d.recordPrograms()
+			d.card.Enable()
 		}
-		p.waiting = nil
-		d.recordPrograms()
-		d.card.Enable()
 	})
+}
+
+// afterReturn calls do, in the background, once programs have had time to join again.
+func (p *programs) afterReturn(do func()) {
+	latest := time.Now().Add(longestReturn)
+	time.AfterFunc(returnTime, func() {
+		for p.returning() && time.Now().Before(latest) {
+			time.Sleep(returnQuiet)
+		}
+		do()
+	})
+}
+
+func (p *programs) returning() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !p.stopped && (p.busy > 0 || time.Since(p.lastEnd) < returnQuiet)
 }
 
 func (p *programs) stop() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.stopped = true; p.waiting != nil {
-		p.waiting.Stop()
-	}
+	p.stopped = true
 }
 
 func (p *programs) count() int {

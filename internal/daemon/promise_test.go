@@ -137,3 +137,38 @@ func TestNoReportIsSentFromHalfTheJoins(t *testing.T) {
 		t.Error("a report excludes the source of a stored join")
 	}
 }
+
+// A program gives up on a daemon that hangs, and joins again on a new connection.
+func TestAProgramThatGivesUpOnARequestHasTimeToReturn(t *testing.T) {
+	r := smallRig(t)
+	hung, resume := make(chan struct{}), make(chan struct{})
+	r.cfg.Data = func(vlan uint16) hostside.Link {
+		if vlan == 5 {
+			close(hung)
+			<-resume
+		}
+		return nil
+	}
+	r.start()
+	r.must(r.listen(r.client, anySource("239.1.1.1"), anySource("239.2.2.2")))
+	go func() {
+		<-hung
+		r.client.Close()
+	}()
+	if err := r.listen(r.client, control.Filter{Group: netip.MustParseAddr("239.3.3.3"), VLAN: 5, Mode: control.Exclude}); err == nil {
+		t.Fatal("the daemon did not hang")
+	}
+	r.client.Close() // returns once the socket is closed
+	resumed := time.Now()
+	close(resume)
+	time.Sleep(returnTime / 10)
+	r.must(r.listen(r.dial(), anySource("239.1.1.1")))
+	inTime := time.Since(resumed) < returnTime
+
+	r.AwaitRecord("vlan 0 TO_IN 239.2.2.2 []")
+	r.Drops("239.2.2.2")
+	r.Passes("239.1.1.1")
+	if inTime && slices.Contains(r.Records(), "vlan 0 TO_IN 239.1.1.1 []") {
+		t.Error("a group was left between the two connections")
+	}
+}

@@ -99,7 +99,7 @@ func (qs *queriers) describe(v *control.VLAN) {
 func (d *Daemon) Listeners(p control.ListenersParams, send func(control.Listener) error) error {
 	if len(d.cfg.Queriers) == 0 {
 		return control.Errorf(control.CodeUnavailable,
-			`only a querier learns the network's groups, and the daemon runs none; start it with --querier, or see its own groups with "mcnic groups"`)
+			"only a querier learns the network's groups, and the daemon runs none; start it with --querier, or see its own groups with 'mcnic groups'")
 	}
 	for _, v := range d.listVLANs() {
 		if p.VLAN != nil && *p.VLAN != v.id {

@@ -49,7 +49,7 @@ func (d *Daemon) cardStatus() control.Card {
 		Groups:     control.Load{Used: usage.Groups, Slots: p.GroupSlots},
 		Sources:    control.Load{Used: usage.Sources, Slots: p.SourceSlots},
 		MACs:       control.Load{Used: usage.MACs, Slots: p.MACSlots},
-		Degraded:   control.Degraded{AnySource: usage.AnySourceGroups, Overflow: usage.OverflowGroups - usage.UnfilteredGroups, MACs: usage.OverflowMACs},
+		Degraded:   control.Degraded{AnySource: usage.AnySourceGroups, Overflow: usage.OverflowGroups, MACs: usage.OverflowMACs},
 		Recoveries: d.card.Recoveries(), Repairs: d.card.Repairs(),
 	}
 	if err := d.readCard(&card); err != nil {

@@ -85,16 +85,7 @@ func (j Join) AppendTo(text []byte) []byte {
 }
 
 // MarshalText returns the canonical form, so a Join is a string in JSON.
-func (j Join) MarshalText() ([]byte, error) { return []byte(j.String()), nil }
-
-// UnmarshalText is Parse.
-func (j *Join) UnmarshalText(text []byte) error {
-	join, err := Parse(string(text))
-	if err == nil {
-		*j = join
-	}
-	return err
-}
+func (j Join) MarshalText() ([]byte, error) { return j.AppendTo(make([]byte, 0, usualLength)), nil }
 
 // IsSSM reports whether group is source-specific: in 232/8 or ff3x::/32 (RFC 4607 §1).
 func IsSSM(group netip.Addr) bool {

@@ -27,6 +27,9 @@ func Parse(text string) (Join, error) {
 // splitWords returns the words of a line in lower case, without its comment.
 // Spaces beside '@' and '/' do not part words.
 func splitWords(line string) []string {
+	if isBare(line) {
+		return []string{line}
+	}
 	line, _, _ = strings.Cut(line, "#")
 	fields := strings.Fields(strings.Map(func(r rune) rune {
 		// Byte-order marks and zero-width characters come with pasted text,
@@ -44,6 +47,16 @@ func splitWords(line string) []string {
 		}
 	}
 	return words
+}
+
+// isBare reports whether line is one word in lower-case ASCII, as most in a long list are.
+func isBare(line string) bool {
+	for _, c := range []byte(line) {
+		if (c < '.' || c > '@') && (c < 'a' || c > 'z') {
+			return false
+		}
+	}
+	return line != ""
 }
 
 func continuesAddress(before, after string) bool {

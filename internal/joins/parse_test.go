@@ -112,16 +112,9 @@ func TestGroups(t *testing.T) {
 }
 
 func TestAJoinIsAStringInJSON(t *testing.T) {
-	const text = `["10.0.0.5@232.1.1.0/24 vlan 9","01:1b:19:00:00:00"]`
-	var joins []Join
-	if err := json.Unmarshal([]byte(text), &joins); err != nil {
-		t.Fatal(err)
-	}
-	if got, err := json.Marshal(joins); err != nil || string(got) != text {
+	got, err := json.Marshal(mustParse(t, "10.0.0.5@232.1.1.0/24 vlan 9", "01:1b:19:00:00:00"))
+	if err != nil || string(got) != `["10.0.0.5@232.1.1.0/24 vlan 9","01:1b:19:00:00:00"]` {
 		t.Errorf("got %s, %v", got, err)
-	}
-	if err := json.Unmarshal([]byte(`["10.0.0.1"]`), &joins); err == nil {
-		t.Error("a unicast group was accepted")
 	}
 }
 

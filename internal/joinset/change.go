@@ -2,7 +2,9 @@ package joinset
 
 import (
 	"fmt"
+	"maps"
 	"math/bits"
+	"net/netip"
 	"slices"
 	"unique"
 
@@ -13,8 +15,8 @@ import (
 type Change struct {
 	// Changed and Unchanged count the groups and MACs that were named.
 	Changed, Unchanged int
-	// Missed has the first few leaves that found nothing, each narrowed to one group.
-	Missed []joins.Join
+	// Missed has the first few leaves that named something which was not joined.
+	Missed []Miss
 	// JoinedMACs and LeftMACs are the MACs that come and go.
 	JoinedMACs, LeftMACs [][6]byte
 
@@ -22,6 +24,15 @@ type Change struct {
 }
 
 const maxMissed = 5
+
+// A Miss is a leave that did not find Count of its groups, or its MAC.
+type Miss struct {
+	Leave joins.Join
+	Count int
+	First netip.Addr // of those groups
+
+	index int // among the request's leaves
+}
 
 type blockChange struct {
 	block
@@ -31,7 +42,7 @@ type blockChange struct {
 // An edit is the part of a join or leave that falls in one block.
 type edit struct {
 	piece
-	order int32
+	index int32 // of the join or leave, counting the leaves first
 	join  bool
 }
 
@@ -41,7 +52,7 @@ type edit struct {
 func (s *Set) Plan(leave, join []joins.Join) (*Change, error) {
 	c := &Change{}
 	c.planMACs(s, leave, join)
-	edits := appendEdits(appendEdits(make([]edit, 0, len(leave)+len(join)), leave, false), join, true)
+	edits := appendEdits(appendEdits(make([]edit, 0, len(leave)+len(join)), leave, 0, false), join, len(leave), true)
 	slices.SortFunc(edits, func(a, b edit) int {
 		if a.block != b.block {
 			return a.compare(b.block)
@@ -49,13 +60,13 @@ func (s *Set) Plan(leave, join []joins.Join) (*Change, error) {
 		if order := compareSources(a.want, b.want); order != 0 {
 			return order
 		}
-		return int(a.order - b.order)
+		return int(a.index - b.index)
 	})
 	c.blocks = make([]blockChange, 0, countBlocks(edits))
 	for len(edits) > 0 {
 		b := edits[0].block
 		run := cutRun(&edits, func(e edit) bool { return e.block == b })
-		old := s.blocks[b]
+		old := s.wantsOf(b)
 		wants, err := c.editBlock(old, run)
 		if err == nil {
 			err = checkTags(b, wants)
@@ -66,6 +77,9 @@ func (s *Set) Plan(leave, join []joins.Join) (*Change, error) {
 		if !slices.Equal(old, wants) {
 			c.blocks = append(c.blocks, blockChange{b, old, wants})
 		}
+	}
+	for i, m := range c.Missed {
+		c.Missed[i].Leave = leave[m.index]
 	}
 	return c, nil
 }
@@ -90,9 +104,9 @@ func cutRun[T any](items *[]T, in func(T) bool) []T {
 	return run
 }
 
-func appendEdits(edits []edit, list []joins.Join, join bool) []edit {
+func appendEdits(edits []edit, list []joins.Join, firstIndex int, join bool) []edit {
 	var handle unique.Handle[kind]
-	for _, j := range list {
+	for i, j := range list {
 		if j.IsMAC() {
 			continue
 		}
@@ -103,7 +117,7 @@ func appendEdits(edits []edit, list []joins.Join, join bool) []edit {
 		for left := j.Count(); left > 0; left -= blockSize {
 			b, place := blockOf(j.VLAN, group)
 			w := want{handle, lowBits(min(left, blockSize)) << place}
-			edits = append(edits, edit{piece{b, w}, int32(len(edits)), join})
+			edits = append(edits, edit{piece{b, w}, int32(firstIndex + i), join})
 			group = b.group(blockSize - 1).Next()
 		}
 	}
@@ -150,7 +164,7 @@ func (c *Change) applyEdit(alike []want, e edit) []want {
 		changed = e.groups &^ held
 		alike = addWant(alike, want{e.kind, changed})
 	} else if missed := e.groups &^ held; missed != 0 {
-		c.miss(e.narrowed(missed))
+		c.miss(int(e.index), bits.OnesCount64(missed), e.group(bits.TrailingZeros64(missed)))
 	}
 	c.Changed += bits.OnesCount64(changed)
 	c.Unchanged += bits.OnesCount64(e.groups &^ changed)
@@ -165,9 +179,11 @@ func addWant(wants []want, add want) []want {
 	return append(wants, add)
 }
 
-func (c *Change) miss(leave joins.Join) {
-	if len(c.Missed) < maxMissed {
-		c.Missed = append(c.Missed, leave)
+func (c *Change) miss(index, count int, first netip.Addr) {
+	if i := slices.IndexFunc(c.Missed, func(m Miss) bool { return m.index == index }); i >= 0 {
+		c.Missed[i].Count += count
+	} else if len(c.Missed) < maxMissed {
+		c.Missed = append(c.Missed, Miss{Count: count, First: first, index: index})
 	}
 }
 
@@ -193,7 +209,7 @@ func checkTags(b block, wants []want) error {
 
 func (c *Change) planMACs(s *Set, leave, join []joins.Join) {
 	wanted := map[[6]byte]bool{}
-	note := func(j joins.Join, wants bool) {
+	note := func(index int, j joins.Join, wants bool) {
 		held, named := wanted[j.MAC]
 		if !named {
 			_, held = s.macs[j.MAC]
@@ -203,20 +219,20 @@ func (c *Change) planMACs(s *Set, leave, join []joins.Join) {
 			return
 		}
 		if c.Unchanged++; !wants {
-			c.miss(j)
+			c.miss(index, 1, netip.Addr{})
 		}
 	}
 	for i, list := range [][]joins.Join{leave, join} {
-		for _, j := range list {
+		for index, j := range list {
 			if j.IsMAC() {
-				note(j, i == 1)
+				note(index, j, i == 1)
 			}
 		}
 	}
-	for mac, wants := range wanted {
-		if _, held := s.macs[mac]; wants && !held {
+	for _, mac := range slices.SortedFunc(maps.Keys(wanted), compareMACs) {
+		if _, held := s.macs[mac]; wanted[mac] && !held {
 			c.JoinedMACs = append(c.JoinedMACs, mac)
-		} else if held && !wants {
+		} else if held && !wanted[mac] {
 			c.LeftMACs = append(c.LeftMACs, mac)
 		}
 	}
@@ -234,14 +250,16 @@ func (c *Change) Reversed() *Change {
 // Commit makes a planned change.
 func (s *Set) Commit(c *Change) {
 	if s.count == 0 { // maps do not shrink
-		s.blocks, s.macs = make(map[block][]want, len(c.blocks)), map[[6]byte]struct{}{}
+		s.pages, s.macs = map[block]page{}, map[[6]byte]struct{}{}
+	}
+	for rest := c.blocks; len(rest) > 0; {
+		start := rest[0].pageStart()
+		p := s.pages[start].with(cutRun(&rest, func(b blockChange) bool { return b.pageStart() == start }))
+		if s.pages[start] = p; len(p.wants) == 0 {
+			delete(s.pages, start)
+		}
 	}
 	for _, b := range c.blocks {
-		if len(b.new) == 0 {
-			delete(s.blocks, b.block)
-		} else {
-			s.blocks[b.block] = b.new
-		}
 		s.count += countGroups(b.new) - countGroups(b.old)
 	}
 	for _, mac := range c.JoinedMACs {
@@ -259,6 +277,3 @@ func countGroups(wants []want) (count int) {
 	}
 	return count
 }
-
-// Groups is at least the number of groups that States yields.
-func (c *Change) Groups() int { return len(c.blocks) * blockSize }

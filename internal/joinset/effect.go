@@ -2,7 +2,6 @@ package joinset
 
 import (
 	"bytes"
-	"cmp"
 	"iter"
 	"math/bits"
 	"net/netip"
@@ -79,15 +78,17 @@ func joinsOf(pieces []piece, macs [][6]byte) (list []joins.Join) {
 			list = append(list, join)
 		}
 	}
-	slices.SortFunc(macs, func(a, b [6]byte) int { return bytes.Compare(a[:], b[:]) })
+	slices.SortFunc(macs, compareMACs)
 	for _, mac := range macs {
 		list = append(list, joins.Join{MAC: mac})
 	}
 	return list
 }
 
-// pushPrefix appends to a list, and merges two halves into their
-// whole for as long as one join may name it.
+func compareMACs(a, b [6]byte) int { return bytes.Compare(a[:], b[:]) }
+
+// pushPrefix appends to a list, and merges two halves into their whole for as
+// long as one join may name it.
 func pushPrefix(list []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
 	for len(list) > 0 && (joins.Join{Prefix: prefix}).Count() < joins.MaxGroups {
 		last := list[len(list)-1]
@@ -98,63 +99,6 @@ func pushPrefix(list []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
 		list, prefix = list[:len(list)-1], whole
 	}
 	return append(list, prefix)
-}
-
-// States yields the new state of each group whose joins change, by VLAN and
-// address. One that is left wants no source.
-func (c *Change) States() iter.Seq[joins.State] {
-	return func(yield func(joins.State) bool) {
-		for _, b := range c.blocks {
-			var touched uint64
-			for w := range lacking(b.old, b.new) {
-				touched |= w.groups
-			}
-			for w := range lacking(b.new, b.old) {
-				touched |= w.groups
-			}
-			var state joins.State
-			for alike := uint64(0); touched != 0; touched &= touched - 1 {
-				place := bits.TrailingZeros64(touched)
-				if alike>>place&1 == 0 {
-					state, alike = merge(b.new, place)
-				}
-				state.Group, state.VLAN = b.group(place), b.vlan
-				if !yield(state) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// merge adds up the joins of one group by RFC 3376 §3.2. It also returns which
-// of the block's groups have just the same joins.
-func merge(wants []want, place int) (state joins.State, alike uint64) {
-	alike = lowBits(blockSize)
-	for _, w := range wants {
-		if w.groups>>place&1 == 0 {
-			alike &^= w.groups
-			continue
-		}
-		alike &= w.groups
-		k := w.kind.Value()
-		state.Tag = cmp.Or(state.Tag, k.tag)
-		switch { // any-source joins come first
-		case k.source.IsValid() && state.Exclude:
-			state.Sources = slices.DeleteFunc(state.Sources, func(s netip.Addr) bool { return s == k.source })
-		case k.source.IsValid():
-			state.Sources = append(state.Sources, k.source)
-		case state.Exclude:
-			excluded := k.excluded()
-			state.Sources = slices.DeleteFunc(state.Sources, func(s netip.Addr) bool {
-				_, found := slices.BinarySearchFunc(excluded, s, netip.Addr.Compare)
-				return !found
-			})
-		default:
-			state.Exclude, state.Sources = true, k.excluded()
-		}
-	}
-	return state, alike
 }
 
 // Coalesce merges neighbouring joins of neighbouring groups into prefixes, in

@@ -2,12 +2,11 @@
 //
 // An element is one group on one VLAN with one choice of sources, so a prefix
 // and its groups are the same thing: a part of one can be left. A tag is not
-// part of an element's identity. A change costs time for the groups that it
-// names only, and a prefix takes about a byte a group.
+// part of an element's identity. A change costs time only for the groups that it
+// names and their neighbours, and a prefix takes less than a byte a group.
 package joinset
 
 import (
-	"bytes"
 	"cmp"
 	"maps"
 	"net/netip"
@@ -18,42 +17,11 @@ import (
 	"example.com/mcnic/internal/joins"
 )
 
-const (
-	blockBits = 6
-	blockSize = 1 << blockBits
-)
-
 // A Set is a set of joins. The zero value is empty. It is not safe for concurrent use.
 type Set struct {
-	blocks map[block][]want // each sorted by kind
-	macs   map[[6]byte]struct{}
-	count  int
-}
-
-// A block is 64 neighbouring groups on one VLAN.
-type block struct {
-	base [16]byte
-	vlan uint16
-}
-
-// blockOf also returns the group's place in its block.
-func blockOf(vlan uint16, group netip.Addr) (block, int) {
-	b := block{group.As16(), vlan}
-	place := int(b.base[15] % blockSize)
-	b.base[15] -= byte(place)
-	return b, place
-}
-
-func (b block) group(place int) netip.Addr {
-	b.base[15] += byte(place)
-	return netip.AddrFrom16(b.base).Unmap()
-}
-
-func (b block) compare(other block) int {
-	if b.vlan != other.vlan {
-		return cmp.Compare(b.vlan, other.vlan)
-	}
-	return bytes.Compare(b.base[:], other.base[:])
+	pages map[block]page // by their first block
+	macs  map[[6]byte]struct{}
+	count int
 }
 
 // A kind is a join without its groups and VLAN.
@@ -109,19 +77,13 @@ func (s *Set) Len() int { return s.count }
 
 // Joins returns the set in as few joins as prefixes allow.
 func (s *Set) Joins() []joins.Join {
-	pieces := make([]piece, 0, len(s.blocks))
-	for b, wants := range s.blocks {
-		for _, w := range wants {
-			pieces = append(pieces, piece{b, w})
-		}
-	}
-	return joinsOf(pieces, slices.Collect(maps.Keys(s.macs)))
+	return joinsOf(s.pieces(), slices.Collect(maps.Keys(s.macs)))
 }
 
 // Of returns the joins that name a group, narrowed to that group.
 func (s *Set) Of(vlan uint16, group netip.Addr) (found []joins.Join) {
 	b, place := blockOf(vlan, group)
-	for _, w := range s.blocks[b] {
+	for _, w := range s.wantsOf(b) {
 		if w.groups>>place&1 != 0 {
 			found = append(found, w.kind.Value().join(vlan, single(group)))
 		}
@@ -132,7 +94,7 @@ func (s *Set) Of(vlan uint16, group netip.Addr) (found []joins.Join) {
 // Tag returns the tag of a group, or 0.
 func (s *Set) Tag(vlan uint16, group netip.Addr) uint8 {
 	b, place := blockOf(vlan, group)
-	for _, w := range s.blocks[b] {
+	for _, w := range s.wantsOf(b) {
 		if w.groups>>place&1 != 0 && w.tag() != 0 {
 			return w.tag()
 		}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -99,7 +100,8 @@ func TestCoalesce(t *testing.T) {
 
 func randomJoins(random *rand.Rand) (list []joins.Join) {
 	for range random.IntN(4) {
-		group, source := netip.AddrFrom4([4]byte{239, 0, 0, byte(random.IntN(256))}), func() netip.Addr {
+		n := pageSize - 2*blockSize + random.IntN(4*blockSize) // on both sides of a page's end
+		group, source := netip.AddrFrom4([4]byte{239, 0, byte(n >> 8), byte(n)}), func() netip.Addr {
 			return netip.AddrFrom4([4]byte{10, 0, 0, byte(1 + random.IntN(3))})
 		}
 		join := joins.Join{Prefix: netip.PrefixFrom(group, 32-random.IntN(8)).Masked(), VLAN: uint16(random.IntN(2))}
@@ -138,7 +140,7 @@ func (m model) edit(list []joins.Join, joining bool) {
 // states holds the text of each joined group's state.
 type states map[string]string
 
-func (s states) put(state joins.State) {
+func (s states) put(state State) {
 	key := fmt.Sprint(state.VLAN, state.Group)
 	if s[key] = fmt.Sprint(state.Exclude, state.Sources, state.Tag); !state.Exclude && len(state.Sources) == 0 {
 		delete(s, key)
@@ -158,7 +160,7 @@ func TestRandomChangesAgreeWithAModel(t *testing.T) {
 		set.Commit(change)
 		held.edit(leave, false)
 		held.edit(join, true)
-		merged, _, err := joins.Merge(slices.Collect(maps.Values(held)))
+		merged, _, err := Merge(slices.Collect(maps.Values(held)))
 		if err != nil {
 			t.Fatalf("round %d: the set accepted %v", round, err)
 		}
@@ -188,5 +190,24 @@ func TestRandomChangesAgreeWithAModel(t *testing.T) {
 	}
 	if set.Len() < 100 {
 		t.Errorf("only %d elements are held, so little was tested", set.Len())
+	}
+}
+
+// The daemon's 256 bytes a group leave this much for the operator's joins.
+func TestAScatteredGroupTakesAtMost24Bytes(t *testing.T) {
+	liveHeap := func() int {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int(stats.HeapAlloc)
+	}
+	const groups = 1 << 16
+	before, list, s := liveHeap(), make([]joins.Join, groups), new(Set)
+	for i := range list { // one in each block
+		list[i].Prefix = single(netip.AddrFrom4([4]byte{239, byte(i >> 10), byte(i >> 2), byte(i << 6)}))
+	}
+	apply(t, s, nil, list)
+	if size := liveHeap() - before; size > 24*s.Len() {
+		t.Errorf("%d bytes for %d groups", size, s.Len())
 	}
 }

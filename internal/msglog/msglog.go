@@ -23,8 +23,8 @@ import (
 )
 
 const (
-	// MaxFileSize is where a capture ends, so that a flood cannot fill the disk.
-	MaxFileSize = 1 << 30
+	// maxFileSize is where a capture ends, so that a flood cannot fill the disk.
+	maxFileSize = 1 << 30
 	// queueLength is how many records may wait. It holds the reports of 100,000 groups.
 	queueLength = 4096
 	// closeTimeout bounds the wait for a reader that has stopped.
@@ -47,7 +47,7 @@ type Recorder struct {
 
 // New returns a Recorder with no capture. It only queues until Begin.
 func New(log *slog.Logger) *Recorder {
-	return &Recorder{log: log, queue: make(chan func(), queueLength), stop: make(chan struct{}), room: MaxFileSize}
+	return &Recorder{log: log, queue: make(chan func(), queueLength), stop: make(chan struct{}), room: maxFileSize}
 }
 
 // Open names the capture. It refuses a file that is anything but an earlier
@@ -145,7 +145,7 @@ func (r *Recorder) Frame(data []byte) {
 			return
 		}
 		if r.room -= recordHeader + len(frame.Data); r.room < 0 {
-			r.endCapture(fmt.Errorf("it has reached %d MiB", MaxFileSize>>20))
+			r.endCapture(fmt.Errorf("it has reached %d MiB", maxFileSize>>20))
 			return
 		}
 		mapDestination(frame.Data)

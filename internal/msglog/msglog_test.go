@@ -46,13 +46,13 @@ func count(t *testing.T, path string) (frames int) {
 
 func TestLimitsCostRecordsAndAreLogged(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "igmp.pcap")
-	if log := record(t, path, queueLength+7, MaxFileSize); !strings.Contains(log, "unrecorded=7") || count(t, path) != queueLength {
+	if log := record(t, path, queueLength+7, maxFileSize); !strings.Contains(log, "unrecorded=7") || count(t, path) != queueLength {
 		t.Errorf("a full queue: %d frames, and %s", count(t, path), log)
 	}
 	if log := record(t, path, 10, 3*76); strings.Count(log, "the capture has ended") != 1 || count(t, path) != 3 {
 		t.Errorf("a full file: %d frames, and %s", count(t, path), log)
 	}
-	if log := record(t, "/dev/full", 1, MaxFileSize); !strings.Contains(log, "no space left") {
+	if log := record(t, "/dev/full", 1, maxFileSize); !strings.Contains(log, "no space left") {
 		t.Errorf("a full disk: %s", log)
 	}
 }
@@ -60,7 +60,7 @@ func TestLimitsCostRecordsAndAreLogged(t *testing.T) {
 func TestNothingIsDestroyedByMistake(t *testing.T) {
 	dir := t.TempDir()
 	earlier, joins, fifo := filepath.Join(dir, "igmp.pcap"), filepath.Join(dir, "joins.txt"), filepath.Join(dir, "fifo")
-	record(t, earlier, 2, MaxFileSize)
+	record(t, earlier, 2, maxFileSize)
 	if os.WriteFile(joins, []byte("239.1.1.1\n"), 0o600) != nil || syscall.Mkfifo(fifo, 0o600) != nil {
 		t.Fatal("cannot make the files")
 	}

@@ -25,10 +25,10 @@ const (
 )
 
 var (
-	// ErrDamaged is wrapped by the error for a file that is not as it was written.
-	ErrDamaged = errors.New("is damaged")
-	// ErrNewer is wrapped by the error for a file in a later format.
-	ErrNewer = errors.New("was written by a newer mcnic")
+	// errDamaged is wrapped by the error for a file that is not as it was written.
+	errDamaged = errors.New("is damaged")
+	// errNewer is wrapped by the error for a file in a later format.
+	errNewer = errors.New("was written by a newer mcnic")
 )
 
 // A header vouches for the first length bytes after it.
@@ -57,7 +57,7 @@ func encodeLines(leave, join []joins.Join) []byte {
 }
 
 func damaged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", errDamaged, fmt.Sprintf(format, args...))
 }
 
 func decodeHeader(content []byte) (h header, err error) {
@@ -67,7 +67,7 @@ func decodeHeader(content []byte) (h header, err error) {
 		return h, damaged("it does not start with %q", magic)
 	}
 	if found, err := strconv.Atoi(words[1]); err == nil && found > version {
-		return h, fmt.Errorf("%w: its format is version %d, and this one reads version %d", ErrNewer, found, version)
+		return h, fmt.Errorf("%w: its format is version %d, and this one reads version %d", errNewer, found, version)
 	}
 	if _, err := fmt.Sscanf(line, magic+" 1 length=%d crc32=%x\n", &h.length, &h.crc); err != nil || h.length < 0 || string(h.encode()) != line {
 		return h, damaged("line 1 is not a header")

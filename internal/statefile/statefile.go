@@ -61,9 +61,9 @@ func Open(dir string) (*File, *joinset.Set, error) {
 	}
 	f.Close()
 	switch {
-	case errors.Is(err, ErrNewer):
+	case errors.Is(err, errNewer):
 		return nil, nil, fmt.Errorf("state file %s %w; run the newer mcnic, or give another --state-dir", f.path, err)
-	case errors.Is(err, ErrDamaged):
+	case errors.Is(err, errDamaged):
 		return nil, nil, fmt.Errorf("state file %s %w; it is untouched: restore a copy that no editor has saved, or move it away and join again", f.path, err)
 	}
 	return nil, nil, fmt.Errorf("state file: %w; %s", err, dirRemedy)

@@ -109,13 +109,13 @@ func TestAnUnfinishedWriteIsNotDamage(t *testing.T) {
 
 func TestEveryFlippedBitAndEveryCutIsFound(t *testing.T) {
 	for i := range released {
-		if _, _, err := decode([]byte(released[:i])); !errors.Is(err, ErrDamaged) {
+		if _, _, err := decode([]byte(released[:i])); !errors.Is(err, errDamaged) {
 			t.Errorf("cut at byte %d: %v", i, err)
 		}
 		for bit := range 8 {
 			content := []byte(released)
 			content[i] ^= 1 << bit
-			if _, _, err := decode(content); !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrNewer) {
+			if _, _, err := decode(content); !errors.Is(err, errDamaged) && !errors.Is(err, errNewer) {
 				t.Errorf("bit %d of byte %d: %v", bit, i, err)
 			}
 		}
