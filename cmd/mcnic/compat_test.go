@@ -91,6 +91,10 @@ func TestPromisedJSON(t *testing.T) {
 			t.Errorf("%s is printed as JSON, but jsonResults gives it to no command", name)
 		}
 	}
+	// The levels and causes of a finding, and the kinds of a table's problem.
+	for _, pkg := range compat.Load(t, "./internal/diagnose", "./internal/cam") {
+		facts.AddWords("word", pkg)
+	}
 	if !t.Failed() {
 		compat.Check(t, "json", facts)
 	}

@@ -46,7 +46,7 @@ The exit status is 1 if there is a fault; warnings do not count.`,
 func printCheckup(w io.Writer, c diagnose.Checkup) error {
 	const levelWidth, indent = 9, 19
 	for _, f := range c.Checks {
-		label := paint(w, levelColours[f.Level], fmt.Sprintf("%-*s", levelWidth, f.Level)) + fmt.Sprintf("%-*s", indent-levelWidth, f.Check)
+		label := paint(w, levelColours[f.Level], fmt.Sprintf("%-*s", levelWidth, f.Level)) + fmt.Sprintf("%-*s", indent-levelWidth, f.Name)
 		printWrapped(w, label, indent, f.Detail)
 		if f.Remedy != "" {
 			printWrapped(w, strings.Repeat(" ", indent), indent, "remedy: "+f.Remedy)

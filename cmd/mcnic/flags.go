@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -42,13 +44,18 @@ type joinFlags struct {
 	files     []string
 }
 
-// addJoinFlags gives cmd --vlan, --tag, --exclude and --joins.
+// addJoinFlags gives cmd --vlan, --exclude and --joins.
 func addJoinFlags(cmd *cobra.Command) *joinFlags {
 	f := &joinFlags{}
 	cmd.Flags().StringVar(&f.vlan, "vlan", "", "VLAN `N` of the joins, 0 (untagged) to 4094")
-	cmd.Flags().StringVar(&f.tag, "tag", "", "tag `N` that the groups' frames carry, 0 to 255")
 	cmd.Flags().StringSliceVar(&f.exclude, "exclude", nil, "take every source but this `SOURCE` (may repeat)")
 	cmd.Flags().StringArrayVar(&f.files, "joins", nil, "read joins from `FILE`, one a line; - is standard input (may repeat)")
+	return f
+}
+
+// withTag adds --tag, for a command whose joins may have one.
+func (f *joinFlags) withTag(cmd *cobra.Command) *joinFlags {
+	cmd.Flags().StringVar(&f.tag, "tag", "", "tag `N` that the groups' frames carry, 0 to 255")
 	return f
 }
 
@@ -64,19 +71,27 @@ func (f *joinFlags) parse(cmd *cobra.Command, args []string) ([]joins.Join, erro
 	if err := request.AddArgs(args); err != nil {
 		return nil, usageError{err}
 	}
+	stdin := cmd.InOrStdin()
+	list, err := interruptibly(cmd.Context(), func() ([]joins.Join, error) { return f.addFiles(&request, stdin) })
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range request.Notes() {
+		notef(cmd, "%s", note)
+	}
+	return list, nil
+}
+
+func (f *joinFlags) addFiles(request *joins.Request, stdin io.Reader) (_ []joins.Join, err error) {
 	for _, path := range f.files {
-		var err error
 		if path == "-" {
-			err = request.AddReader("standard input", cmd.InOrStdin())
+			err = request.AddReader("standard input", stdin)
 		} else {
 			err = request.AddFile(path)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("joins file: %w", err)
 		}
-	}
-	for _, note := range request.Notes() {
-		notef(cmd, "%s", note)
 	}
 	return request.Joins(), nil
 }
@@ -94,4 +109,13 @@ func (f *joinFlags) options(cmd *cobra.Command) [][2]string {
 		options = append(options, [2]string{"exclude", source})
 	}
 	return options
+}
+
+// parseVLANFlag reads the value of a --vlan that goes with no join.
+func parseVLANFlag(text string) (uint16, error) {
+	vlan, err := joins.ParseVLAN(strings.TrimSpace(text))
+	if err != nil {
+		return 0, usagef("--vlan: %w", err)
+	}
+	return vlan, nil
 }

@@ -12,7 +12,7 @@ import (
 func TestJoinFlags(t *testing.T) {
 	withCommand(t, func() *cobra.Command {
 		cmd := &cobra.Command{Use: "parse"}
-		flags := addJoinFlags(cmd)
+		flags := addJoinFlags(cmd).withTag(cmd)
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			parsed, err := flags.parse(cmd, args)
 			fmt.Fprint(cmd.OutOrStdout(), parsed)

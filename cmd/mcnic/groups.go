@@ -47,7 +47,5 @@ func groupRow(g control.Group, now time.Time) []any {
 	if g.Kind == control.KindMAC {
 		return []any{g.Group, "all", "any", "-", placement, "-", "-", "-", "-", owners}
 	}
-	return []any{g.Group, g.VLAN, describeSources(g.Mode, g.Sources), g.Tag, placement, g.Packets, g.Bytes, ago(now, g.LastReport), ago(now, g.LastQuery), owners}
+	return []any{g.Group, g.VLAN, describeSources(g.Mode, g.Sources), g.Tag, placement, g.Packets, g.Bytes, diagnose.Ago(now, g.LastReport), diagnose.Ago(now, g.LastQuery), owners}
 }
-
-var ago = diagnose.Ago

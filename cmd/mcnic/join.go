@@ -30,7 +30,7 @@ programmed. Joining twice is joining once.
 // name the two counts of the result.
 func asChangeCommand(cmd *cobra.Command, op control.Call[control.JoinParams, control.JoinResult], changed, unchanged string) *cobra.Command {
 	cmd.Args = cobra.ArbitraryArgs
-	flags, socket, asJSON := addJoinFlags(cmd), addControlFlag(cmd), addJSONFlag(cmd)
+	flags, socket, asJSON := addJoinFlags(cmd).withTag(cmd), addControlFlag(cmd), addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 && len(flags.files) == 0 {
 			return usagef("name a join, such as 239.1.1.1, or a file of them with --joins")

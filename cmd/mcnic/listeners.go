@@ -1,12 +1,12 @@
 package main
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/diagnose"
 )
 
 func init() { register(newListenersCommand) }
@@ -36,30 +36,5 @@ group's oldest host. A group goes when it expires, unless it is reported again.`
 
 func listenerRow(l control.Listener, now time.Time) []any {
 	expires := "in " + max(l.Expires.Sub(now), 0).Round(time.Second).String()
-	return []any{l.Group, l.VLAN, l.Mode, describeSources(l.Mode, l.Sources), l.Version, l.LastReporter, ago(now, l.LastReport), expires}
-}
-
-// describeQuerier names the elected querier, and says what our own is doing.
-func describeQuerier(p control.Protocol, now time.Time) string {
-	addr, ours := p.Elected()
-	text := addr.String()
-	switch {
-	case !addr.IsValid():
-		text = "none heard"
-	case ours:
-		text += " (this daemon)"
-	case p.Querier != nil && p.Querier.Addr == addr:
-		text += ", " + ago(now, p.Querier.Heard)
-	}
-	switch r := p.Router; {
-	case r == nil:
-	case r.Role == control.RoleNonQuerier:
-		text += "; ours stands by"
-	case r.Role == control.RoleWaiting:
-		text += "; ours waits for a link and an address"
-	}
-	if r := p.Router; r != nil && r.RefusedGroups+r.RefusedSources > 0 {
-		text += fmt.Sprintf("; table was full: %d groups and %d sources refused", r.RefusedGroups, r.RefusedSources)
-	}
-	return text
+	return []any{l.Group, l.VLAN, l.Mode, describeSources(l.Mode, l.Sources), l.Version, l.LastReporter, diagnose.Ago(now, l.LastReport), expires}
 }

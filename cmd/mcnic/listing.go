@@ -5,14 +5,13 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/netip"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/control"
-	"example.com/mcnic/internal/joins"
+	"example.com/mcnic/internal/flow"
 )
 
 // listingFlags are what the commands share that list groups, in any number and in
@@ -31,19 +30,15 @@ func (f listingFlags) parse(cmd *cobra.Command, args []string) (ranges []netip.P
 	if ranges, err = parseRanges(args); err != nil || !cmd.Flags().Changed("vlan") {
 		return ranges, nil, err
 	}
-	id, err := joins.ParseVLAN(strings.TrimSpace(*f.vlan))
-	if err != nil {
-		return nil, nil, usagef("--vlan: %w", err)
-	}
-	return ranges, &id, nil
+	id, err := parseVLANFlag(*f.vlan)
+	return ranges, &id, err
 }
 
 func parseRanges(args []string) (ranges []netip.Prefix, err error) {
 	for _, arg := range args {
-		text := strings.TrimSpace(arg)
-		prefix, _ := netip.ParsePrefix(text)
-		if addr, err := netip.ParseAddr(text); err == nil {
-			prefix = netip.PrefixFrom(addr, addr.BitLen())
+		prefix, _ := netip.ParsePrefix(strings.TrimSpace(arg))
+		if group, ok := flow.ParseGroup(arg); ok {
+			prefix = netip.PrefixFrom(group, group.BitLen())
 		}
 		if !prefix.IsValid() || !prefix.Addr().IsMulticast() {
 			return nil, usagef("%q is not a group or a range of them; write 239.1.1.1 or 239.2.0.0/16", arg)
@@ -70,17 +65,6 @@ func printListing[Params, Item any](cmd *cobra.Command, f listingFlags, op contr
 		return err
 	}
 	return finish()
-}
-
-// addToPage adds a row, and prints the page if that fills it. Columns only ever widen.
-func (t *table) addToPage(w io.Writer, cells []any) error {
-	const page = 8192
-	if t.row(cells...); len(t.rows) < page {
-		return nil
-	}
-	err := t.print(w)
-	t.rows = t.rows[:0]
-	return err
 }
 
 // jsonArray prints a JSON array with one item a line.

@@ -11,8 +11,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -81,9 +79,11 @@ IGMP and MLD so that the network's switches stay in step with it.
 Exit status: 0 done, 1 failed, 2 wrong usage.`,
 		Example: `  mcnic demo
   mcnic replay feed.pcap --join 10.0.0.5@232.1.1.1 -w wanted.pcap`,
+		Version:       thisBuild().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.Flags().Bool("version", false, "show the version") // cobra's own would take -v
 	for _, constructor := range constructors {
 		root.AddCommand(constructor())
 	}
@@ -94,72 +94,25 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	return root
 }
 
-// prepare makes cmd and its descendants set *started when they begin their
-// work, and makes a mere group of commands refuse to run.
-func prepare(cmd *cobra.Command, started *bool) {
-	if run := cmd.RunE; run != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			*started = true
-			return run(cmd, args)
-		}
-	} else if cmd.Run == nil {
-		cmd.Args = cobra.ArbitraryArgs
-		cmd.RunE = needSubcommand
-	}
-	if cmd.Args != nil {
-		cmd.Args = explained(cmd.Args)
-	}
-	for _, child := range cmd.Commands() {
-		prepare(child, started)
-	}
-}
-
-// explained replaces cobra's "accepts 1 arg(s)" with what is wrong and what to write.
-func explained(check cobra.PositionalArgs) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		err := check(cmd, args)
-		if _, ours := errors.AsType[usageError](err); err == nil || ours {
-			return err
-		}
-		for i, arg := range slices.Backward(args) {
-			if check(cmd, args[:i]) == nil {
-				return usagef("%q is an argument too many; write %s", arg, cmd.UseLine())
-			}
-		}
-		return usagef("an argument is missing; write %s", cmd.UseLine())
-	}
-}
-
-func needSubcommand(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		fmt.Fprintln(cmd.ErrOrStderr(), cmd.UsageString())
-		return usagef("name a command")
-	}
-	cmd.SuggestionsMinimumDistance = 2
-	if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-		return usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
-	}
-	return usagef("unknown command %q", args[0])
-}
-
-func knownHelpTopic(help *cobra.Command, args []string) error {
-	if _, rest, err := help.Root().Find(args); err != nil || len(rest) > 0 {
-		return usagef("no help on %q: there is no such command", strings.Join(args, " "))
-	}
-	return nil
-}
-
-// usageError marks an error in the command line itself.
-type usageError struct{ error }
-
-func (e usageError) Unwrap() error { return e.error }
-
-// usagef formats an error that ends the program with the status for wrong usage.
-func usagef(format string, args ...any) error {
-	return usageError{fmt.Errorf(format, args...)}
-}
-
 // exitStatus is returned by a command that has already said all there is to say.
 type exitStatus int
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+// interruptibly gives up on work that may wait for ever on a pipe or a terminal,
+// and leaves it to end with the process.
+func interruptibly[T any](ctx context.Context, work func() (T, error)) (none T, _ error) {
+	var result T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}

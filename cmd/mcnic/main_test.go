@@ -54,6 +54,7 @@ func TestExitStatus(t *testing.T) {
 		stderr string
 	}{
 		{"--help", 0, ""},
+		{"--version", 0, ""},
 		{"help outcome done", 0, ""},
 		{"outcome done", 0, ""},
 		{"outcome silent", 1, ""},
@@ -79,6 +80,14 @@ func TestExitStatus(t *testing.T) {
 		}
 		if test.status != 0 && got.stdout != "" {
 			t.Errorf("mcnic %s: failed, yet printed the result %q", test.line, got.stdout)
+		}
+	}
+}
+
+func TestAnEmptyValueIsNotTakenForTheDefault(t *testing.T) {
+	for _, line := range []string{"replay absent --write=", "run --state-dir=", "status --control=", "join --joins a --joins=", "replay absent --exclude="} {
+		if got := run(t, strings.Fields(line)...); got.status != exitUsage || !strings.Contains(got.stderr, "is empty; write --") {
+			t.Errorf("%s: %+v", line, got)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/mcnic/internal/flow"
 	"example.com/mcnic/internal/groupmac"
 )
 
@@ -65,12 +66,14 @@ func mapAddress(text string) (addressMapping, error) {
 		return mapping, nil
 	}
 	group, err := netip.ParseAddr(text)
-	if err != nil {
+	if written, ok := flow.ParseGroup(text); ok {
+		group = written
+	} else if err != nil {
 		return addressMapping{}, usagef("%q is neither an IP address nor a MAC; give a group such as 239.1.1.1, or a MAC such as 01:00:5e:01:01:01", text)
 	}
 	group = group.Unmap().WithZone("")
 	if !group.IsMulticast() {
-		return addressMapping{}, fmt.Errorf("%s is not a multicast group; groups lie in 224.0.0.0/4 and ff00::/8", group)
+		return addressMapping{}, usagef("%s is not a multicast group; groups lie in 224.0.0.0/4 and ff00::/8", group)
 	}
 	mapping := mapMAC(groupmac.Of(group))
 	mapping.Group = group

@@ -41,13 +41,24 @@ func TestMapListsTheGroupsOfAMAC(t *testing.T) {
 
 func TestMapRefusesOtherAddresses(t *testing.T) {
 	for arg, want := range map[string]result{
-		"10.0.0.1":          {1, "", "not a multicast group"},
+		"10.0.0.1":          {2, "", "not a multicast group"},
 		"01:00:5e:80:00:01": {1, "", "no IP group maps"},
 		"01:80:c2:00:00:0e": {1, "", "no IP group maps"},
 		"239.1.1":           {2, "", "neither an IP address nor a MAC"},
 	} {
 		if got := run(t, "map", "239.1.1.1", arg); got.status != want.status || got.stdout != "" || !strings.Contains(got.stderr, want.stderr) {
 			t.Errorf("%s: got %+v, want %+v", arg, got, want)
+		}
+	}
+}
+
+func TestAGroupMayBeWrittenAsInAJoin(t *testing.T) {
+	for _, text := range []string{"239.1.1.1:5004", "UDP://@239.1.1.1:5004", "::ffff:239.1.1.1"} {
+		if got := run(t, "map", text); got.stdout != "239.1.1.1  01:00:5e:01:01:01\n" {
+			t.Errorf("map %s: %+v", text, got)
+		}
+		if got, err := parseRanges([]string{text}); err != nil || got[0].String() != "239.1.1.1/32" {
+			t.Errorf("groups %s: %v, %v", text, got, err)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -22,6 +21,9 @@ func printJSON(w io.Writer, result any) error {
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(result)
 }
+
+// printJSONLine writes one of a stream of results.
+func printJSONLine(w io.Writer, result any) error { return json.NewEncoder(w).Encode(result) }
 
 // printError writes err, which may have several lines and hold users' text.
 func printError(w io.Writer, err error) {
@@ -71,72 +73,17 @@ func paint(w io.Writer, c colour, text string) string {
 	return "\x1b[" + string(c) + "m" + text + "\x1b[0m"
 }
 
-// painted is a table cell with a colour.
-type painted struct {
-	colour colour
-	text   string
-}
-
-// table gathers rows and prints them in aligned columns.
-type table struct {
-	rows    [][]painted
-	widths  []int
-	numeric []bool // by column: it holds integers, so it is aligned to the right
-}
-
-// newTable starts a table. Without headings it has no heading row.
-func newTable(headings ...string) *table {
-	t := &table{}
-	if len(headings) > 0 {
-		cells := make([]any, len(headings))
-		for i, heading := range headings {
-			cells[i] = painted{bold, heading}
+// printWrapped writes text after a label, in lines that fit 80 columns.
+func printWrapped(w io.Writer, label string, indent int, text string) {
+	const width = 80
+	line, used := label, indent
+	for i, word := range strings.Fields(printable(text)) {
+		if i > 0 && used+1+len(word) > width {
+			line, used = line+"\n"+strings.Repeat(" ", indent), indent
+		} else if i > 0 {
+			line, used = line+" ", used+1
 		}
-		t.row(cells...)
+		line, used = line+word, used+len(word)
 	}
-	return t
-}
-
-// row adds a row. A cell is a painted, or any value that fmt can print.
-func (t *table) row(cells ...any) {
-	row := make([]painted, len(cells))
-	for i, value := range cells {
-		if i == len(t.widths) {
-			t.widths = append(t.widths, 0)
-			t.numeric = append(t.numeric, false)
-		}
-		switch value.(type) {
-		case int, int32, int64, uint, uint8, uint16, uint32, uint64:
-			t.numeric[i] = true
-		}
-		cell, ok := value.(painted)
-		if !ok {
-			cell.text = fmt.Sprint(value)
-		}
-		cell.text = printable(cell.text)
-		t.widths[i] = max(t.widths[i], utf8.RuneCountInString(cell.text))
-		row[i] = cell
-	}
-	t.rows = append(t.rows, row)
-}
-
-func (t *table) print(w io.Writer) error {
-	out := bufio.NewWriter(w)
-	for _, row := range t.rows {
-		var line strings.Builder
-		for i, cell := range row {
-			padding := strings.Repeat(" ", t.widths[i]-utf8.RuneCountInString(cell.text))
-			text := cell.text
-			if cell.colour != "" {
-				text = paint(w, cell.colour, text)
-			}
-			if t.numeric[i] {
-				line.WriteString(padding + text + "  ")
-			} else {
-				line.WriteString(text + padding + "  ")
-			}
-		}
-		fmt.Fprintln(out, strings.TrimRight(line.String(), " "))
-	}
-	return out.Flush()
+	fmt.Fprintln(w, line)
 }

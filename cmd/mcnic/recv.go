@@ -13,7 +13,7 @@ import (
 	"example.com/mcnic"
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/internal/flow"
-	"example.com/mcnic/internal/joins"
+	"example.com/mcnic/internal/joinset"
 )
 
 func init() { register(newRecvCommand) }
@@ -43,20 +43,20 @@ func newRecvCommand() *cobra.Command {
 one UDP port. Loss is known for those of "mcnic send": it counts the gaps between
 the first and the last that arrived. The status is 1 if --count is not reached.
 
-Joins are written as for "mcnic join", but MACs and tags do not apply.
+Joins are written as for "mcnic join", but MACs and tags do not apply. The port is
+that of the arguments or --port, and never one in a joins file.
 
 ` + trafficHelp,
 		Example: `  mcnic recv 239.1.1.1:5004 --duration 10s
   mcnic recv 10.0.0.5@232.1.1.1 --vlan 100 --count 1000 --json`,
 	}
 	r := &recvCommand{trafficFlags: addTrafficFlags(cmd), joins: addJoinFlags(cmd)}
-	cmd.Flags().Lookup("tag").Hidden = true
 	cmd.Flags().DurationVar(&r.interval, "interval", time.Second, "show the rate on standard error every `TIME`; 0 is never")
 	cmd.Args, cmd.RunE = cobra.ArbitraryArgs, r.run
 	return cmd
 }
 
-func (r *recvCommand) wanted(cmd *cobra.Command, args []string) ([]joins.State, error) {
+func (r *recvCommand) wanted(cmd *cobra.Command, args []string) ([]joinset.State, error) {
 	args, err := r.takePorts(cmd, args)
 	if err != nil {
 		return nil, err
@@ -73,11 +73,14 @@ func (r *recvCommand) wanted(cmd *cobra.Command, args []string) ([]joins.State, 
 	if len(list) == 0 {
 		return nil, usagef("no group to receive; give one such as 239.1.1.1:5004")
 	}
-	states, _, err := joins.Merge(list)
+	states, _, err := joinset.Merge(list)
 	return states, err
 }
 
 func (r *recvCommand) run(cmd *cobra.Command, args []string) (err error) {
+	if err := checkInterval("interval", r.interval); err != nil && r.interval != 0 {
+		return err
+	}
 	states, err := r.wanted(cmd, args)
 	if err != nil {
 		return err
@@ -113,7 +116,7 @@ func (r *recvCommand) run(cmd *cobra.Command, args []string) (err error) {
 	return errors.Join(err, r.print(cmd, result))
 }
 
-func (r *recvCommand) listen(nic *mcnic.NIC, states []joins.State) (*hostside.PacketConn, map[*hostside.Interface]uint16, error) {
+func (r *recvCommand) listen(nic *mcnic.NIC, states []joinset.State) (*hostside.PacketConn, map[*hostside.Interface]uint16, error) {
 	vlans := map[*hostside.Interface]uint16{}
 	memberships := make([]hostside.Membership, len(states))
 	for i, state := range states {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -189,7 +190,7 @@ only changes are shown, marked *, with the fields that changed or a counter's ra
 	}
 	f := addSiteFlags(cmd)
 	interval := cmd.Flags().Duration("interval", time.Second, "the `TIME` between readings")
-	count := cmd.Flags().Uint("count", 0, "stop after `N` readings; 0 is no limit")
+	count := cmd.Flags().Uint64("count", 0, "stop after `N` readings; 0 is no limit")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		targets, err := parseTargets(args, regs.Readable)
 		if err = cmp.Or(err, checkInterval("interval", *interval)); err != nil {
@@ -197,7 +198,7 @@ only changes are shown, marked *, with the fields that changed or a counter's ra
 		}
 		show := changePrinter(cmd.OutOrStdout(), *f.asJSON)
 		return withRegisters(cmd, f, func(s *site.Site) error {
-			return regs.Watch(cmd.Context(), s.Device.Bus, targets, *interval, *count, show)
+			return regs.Watch(cmd.Context(), s.Device.Bus, targets, *interval, uint(min(*count, math.MaxUint)), show)
 		})
 	}
 	return cmd

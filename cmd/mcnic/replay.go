@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"example.com/mcnic/internal/capture"
-	"example.com/mcnic/internal/progress"
 	"example.com/mcnic/internal/replay"
 	"example.com/mcnic/regmap"
 	"example.com/mcnic/sim/verilator"
@@ -40,7 +40,7 @@ or not; - is standard input. The first run at each width builds the simulator.
   mcnic replay feed.pcapng.gz --joins feeds.txt --width 512 --json`,
 		Args: cobra.ExactArgs(1),
 	}
-	f := &replayFlags{card: addSimulatorFlags(cmd), joins: addJoinFlags(cmd), asJSON: addJSONFlag(cmd)}
+	f := &replayFlags{card: addSimulatorFlags(cmd), joins: addJoinFlags(cmd).withTag(cmd), asJSON: addJSONFlag(cmd)}
 	cmd.Flags().StringArrayVar(&f.join, "join", nil, "a `JOIN` to pass (may repeat)")
 	cmd.Flags().StringVarP(&f.output, "write", "w", "", "write the passed frames to `FILE` as pcap; - is standard output")
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "drop multicast frames that are not IP multicast, unless their MAC is joined")
@@ -73,13 +73,13 @@ func (f *replayFlags) check(cmd *cobra.Command, input string) error {
 	if replay.LeadsTo(f.output, cmd.OutOrStdout()) {
 		f.output = "-" // the report must not land in the capture
 	}
-	stdin, _ := cmd.InOrStdin().(*os.File)
+	stdin := cmd.InOrStdin()
 	switch {
-	case input == "-" && stdin != nil && progress.IsTerminal(stdin):
+	case input == "-" && isAnyTerminal(stdin):
 		return usagef("standard input is a terminal; pipe a capture in, or name a file")
 	case input == "-" && slices.Contains(f.joins.files, "-"):
 		return usagef("the capture and the joins cannot both come from standard input; put one in a file")
-	case f.output == "-" && progress.IsTerminal(cmd.OutOrStdout()):
+	case f.output == "-" && isAnyTerminal(cmd.OutOrStdout()):
 		return usagef("-w - would write pcap to the terminal; pipe it, or name a file")
 	}
 	inUse := append([]string{input}, f.joins.files...)
@@ -98,6 +98,12 @@ func (f *replayFlags) check(cmd *cobra.Command, input string) error {
 	return nil
 }
 
+// isAnyTerminal also counts one that understands no escape sequence.
+func isAnyTerminal(stream any) bool {
+	file, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
 func (f *replayFlags) replay(cmd *cobra.Command, input string) (report replay.Report, err error) {
 	wanted, err := f.joins.parse(cmd, f.join)
 	if err != nil {
@@ -110,7 +116,7 @@ func (f *replayFlags) replay(cmd *cobra.Command, input string) (report replay.Re
 	if err != nil {
 		return report, err
 	}
-	reader, err := replay.Open(cmd.Context(), input, cmd.InOrStdin())
+	reader, err := interruptibly(cmd.Context(), func() (*capture.Reader, error) { return capture.Open(input, cmd.InOrStdin()) })
 	if err != nil {
 		return report, err
 	}
@@ -142,7 +148,10 @@ func (f *replayFlags) openOutput(cmd *cobra.Command) (*replay.Output, error) {
 	if f.output == "-" {
 		return replay.NewOutput(cmd.OutOrStdout()), nil
 	}
-	return replay.CreateOutput(f.output)
+	if info, err := os.Stat(f.output); err == nil && info.Mode().Type() == os.ModeNamedPipe {
+		return interruptibly(cmd.Context(), func() (*replay.Output, error) { return replay.CreateOutput(f.output) })
+	}
+	return replay.CreateOutput(f.output) // one that was given up on would leave its hidden file
 }
 
 // replayProgress shows the build, and then how much of the capture has been read.
@@ -163,9 +172,9 @@ func noteImprecision(cmd *cobra.Command, report replay.Report) {
 		count int
 		text  string
 	}{
-		{report.Degraded.AnySourceGroups, "the source table is full, so %d of the groups passed from every source"},
-		{report.Degraded.OverflowGroups, "the group table is full, so %d of the groups went to the overflow bitmap, which passes more than was joined"},
-		{report.Degraded.OverflowMACs, "the MAC table is full, and %d of the MACs did not fit, so all multicast passed"},
+		{report.Degraded.AnySource, "the source table is full, so %d of the groups passed from every source"},
+		{report.Degraded.Overflow, "the group table is full, so %d of the groups went to the overflow bitmap, which passes more than was joined"},
+		{report.Degraded.MACs, "the MAC table is full, and %d of the MACs did not fit, so all multicast passed"},
 		{int(report.FramesEmpty), "the capture holds no bytes for %d of its packets, which were left out"},
 	} {
 		if note.count > 0 {

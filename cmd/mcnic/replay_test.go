@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -197,13 +198,31 @@ func TestReplayKeepsItsReportOutOfTheCapture(t *testing.T) {
 	}
 }
 
-func TestReplayOfASilentPipeCanBeInterrupted(t *testing.T) {
-	silent, writer := io.Pipe()
-	defer writer.Close()
-	ctx, interrupt := context.WithCancel(t.Context())
-	interrupt()
-	var output strings.Builder
-	if status := execute(ctx, []string{"replay", "-"}, silent, &output, &output); status != exitFailed || !strings.Contains(output.String(), "interrupted") {
-		t.Errorf("status %d and %q", status, &output)
+func TestAWaitForAPipeCanBeInterrupted(t *testing.T) {
+	inReplayDirectory(t, map[string]string{})
+	if err := syscall.Mkfifo("fifo", 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, line := range []string{"replay -", "replay feed.pcap -w fifo", "join --joins -", "recv --joins -"} {
+		silent, writer := io.Pipe()
+		defer writer.Close()
+		// The outcome is the same if the signal comes before the wait does.
+		ctx, interrupt := context.WithCancel(t.Context())
+		time.AfterFunc(50*time.Millisecond, interrupt)
+		var output strings.Builder
+		if status := execute(ctx, strings.Fields(line), silent, &output, &output); status != exitFailed || output.String() != "mcnic: interrupted\n" {
+			t.Errorf("%s: status %d and %q", line, status, &output)
+		}
+	}
+}
+
+func TestReplayKeepsCapturesOffADumbTerminal(t *testing.T) {
+	t.Setenv("TERM", "dumb")
+	terminal, _ := testenv.Terminal(t)
+	for _, line := range []string{"replay absent.pcap -w -", "replay -"} {
+		var stderr strings.Builder
+		if status := execute(t.Context(), strings.Fields(line), terminal, terminal, &stderr); status != exitUsage || !strings.Contains(stderr.String(), "terminal") {
+			t.Fatalf("%s: status %d and %q", line, status, &stderr)
+		}
 	}
 }

@@ -84,14 +84,9 @@ func (f *runFlags) parseCard(cmd *cobra.Command) (err error) {
 	if c.Watchdog != 0 && (c.Watchdog < daemon.MinWatchdog || c.Watchdog > driver.MaxWatchdogTimeout) {
 		return fmt.Errorf("--watchdog %v: use %v to %v, or 0 for none", c.Watchdog, daemon.MinWatchdog, driver.MaxWatchdogTimeout)
 	}
-	if c.Device, err = logging(cmd, device.Machine{}).Parse(*f.device); err != nil {
-		return err
-	}
-	c.DefaultStateDir = true
-	if c.Control = *f.control; c.Control == "" {
-		return errors.New("--control is empty; give the path of a socket")
-	}
-	return nil
+	c.Control, c.DefaultStateDir = *f.control, true
+	c.Device, err = logging(cmd, device.Machine{}).Parse(*f.device)
+	return err
 }
 
 func (f *runFlags) parseLink() (err error) {

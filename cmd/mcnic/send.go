@@ -11,7 +11,6 @@ import (
 	"example.com/mcnic"
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/internal/flow"
-	"example.com/mcnic/internal/joins"
 	"example.com/mcnic/internal/progress"
 )
 
@@ -53,9 +52,9 @@ is reached or the command is interrupted.
 func (s *sendCommand) target(cmd *cobra.Command, args []string) (uint16, error) {
 	switch {
 	case s.plan.Size < flow.MinSize || s.plan.Size > maxSendSize:
-		return 0, usagef("--size %d; use %d to %d bytes", s.plan.Size, flow.MinSize, maxSendSize)
+		return 0, usagef("--size %d: use %d to %d bytes", s.plan.Size, flow.MinSize, maxSendSize)
 	case s.plan.Rate < 0 || math.IsNaN(s.plan.Rate):
-		return 0, usagef("--rate %v; give datagrams a second, or 0 for no limit", s.plan.Rate)
+		return 0, usagef("--rate %v: give datagrams a second, or 0 for no limit", s.plan.Rate)
 	case s.ttl == 0:
 		return 0, usagef("--ttl 0 would send nothing; use 1 to 255")
 	}
@@ -68,11 +67,7 @@ func (s *sendCommand) target(cmd *cobra.Command, args []string) (uint16, error) 
 		return 0, usagef("%q is not a multicast group; give one such as 239.1.1.1:5004 or [ff15::1]:5004", args[0])
 	}
 	s.plan.To, s.plan.Limits = netip.AddrPortFrom(group, s.port), s.limits
-	vlan, err := joins.ParseVLAN(s.vlan)
-	if err != nil {
-		return 0, usagef("--vlan: %w", err)
-	}
-	return vlan, nil
+	return parseVLANFlag(s.vlan)
 }
 
 func (s *sendCommand) run(cmd *cobra.Command, args []string) (err error) {

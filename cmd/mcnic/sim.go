@@ -91,7 +91,7 @@ func addSimulatorFlags(cmd *cobra.Command) *verilator.Config {
 func checkSimulatorFlags(config *verilator.Config) error {
 	switch {
 	case config.DataWidth == 0: // the library would take it for the default
-		return usagef("data width 0: use a power of two from 8 to 512")
+		return usagef("--width 0: use a power of two from 8 to 512")
 	case config.Trace == "-":
 		return usagef("--trace needs a file: FST cannot be streamed")
 	}

@@ -1,11 +1,7 @@
 package main
 
 import (
-	"encoding/json"
-	"fmt"
 	"io"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -74,9 +70,6 @@ func printResult(cmd *cobra.Command, f siteFlags, result any, text func(io.Write
 	return text(cmd.OutOrStdout())
 }
 
-// printJSONLine writes one of a stream of results.
-func printJSONLine(w io.Writer, result any) error { return json.NewEncoder(w).Encode(result) }
-
 // addFeedFlag gives cmd --vlan, and returns the parser of its arguments.
 func addFeedFlag(cmd *cobra.Command) func(args []string) (cam.Feed, error) {
 	cmd.Args, cmd.ValidArgsFunction = cobra.ArbitraryArgs, cobra.NoFileCompletions
@@ -91,28 +84,4 @@ func addFeedFlag(cmd *cobra.Command) func(args []string) (cam.Feed, error) {
 		}
 		return feed, nil
 	}
-}
-
-// checkInterval refuses a time between readings that would only load the bus.
-func checkInterval(flag string, interval time.Duration) error {
-	const shortest, longest = 10 * time.Millisecond, time.Hour
-	if interval < shortest || interval > longest {
-		return usagef("--%s %v: use 10ms to 1h", flag, interval)
-	}
-	return nil
-}
-
-// printWrapped writes text after a label, in lines that fit 80 columns.
-func printWrapped(w io.Writer, label string, indent int, text string) {
-	const width = 80
-	line, used := label, indent
-	for i, word := range strings.Fields(printable(text)) {
-		if i > 0 && used+1+len(word) > width {
-			line, used = line+"\n"+strings.Repeat(" ", indent), indent
-		} else if i > 0 {
-			line, used = line+" ", used+1
-		}
-		line, used = line+word, used+len(word)
-	}
-	fmt.Fprintln(w, line)
 }

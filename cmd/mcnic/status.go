@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/control"
+	"example.com/mcnic/internal/diagnose"
 	"example.com/mcnic/regmap"
 )
 
@@ -41,8 +42,8 @@ querier and the versions in force. --json adds every counter.`,
 func printStatus(w io.Writer, s control.Status, now time.Time) error {
 	card := s.Card
 	t := newTable()
-	t.row("daemon", fmt.Sprintf("process %d, started %s, state in %s", s.PID, ago(now, s.Started), s.StateDir))
-	t.row("card", fmt.Sprintf("%s, %d bits, registers %s", s.Device, card.DataWidth, card.Version))
+	t.row("daemon", fmt.Sprintf("process %d, started %s, state in %s", s.PID, diagnose.Ago(now, s.Started), s.StateDir))
+	t.row("card", describeCard(s.Device, card))
 	t.row("link", fmt.Sprintf("%s, %s", cmp.Or(s.Netdev, "no kernel interface"), s.MAC))
 	t.row("filter", describeFilter(card))
 	t.row("joins", fmt.Sprintf("%d by the operator, %d from files, %d programs", s.Joins.Operator, s.Joins.File, s.Joins.Programs))
@@ -63,6 +64,17 @@ func printStatus(w io.Writer, s control.Status, now time.Time) error {
 	}
 	fmt.Fprintln(w)
 	return vlanTable(s.VLANs, now).print(w)
+}
+
+func describeCard(name string, card control.Card) string {
+	text := fmt.Sprintf("%s, %d bits, registers %s", name, card.DataWidth, card.Version)
+	if !card.IPv6 {
+		text += ", passes all IPv6 multicast"
+	}
+	if !card.GroupCounters {
+		text += ", no group counters"
+	}
+	return text
 }
 
 func describeFilter(card control.Card) painted {
@@ -117,4 +129,29 @@ func vlanTable(vlans []control.VLAN, now time.Time) *table {
 		}
 	}
 	return t
+}
+
+// describeQuerier names the elected querier, and says what our own is doing.
+func describeQuerier(p control.Protocol, now time.Time) string {
+	addr, ours := p.Elected()
+	text := addr.String()
+	switch {
+	case !addr.IsValid():
+		text = "none heard"
+	case ours:
+		text += " (this daemon)"
+	case p.Querier != nil && p.Querier.Addr == addr:
+		text += ", " + diagnose.Ago(now, p.Querier.Heard)
+	}
+	switch r := p.Router; {
+	case r == nil:
+	case r.Role == control.RoleNonQuerier:
+		text += "; ours stands by"
+	case r.Role == control.RoleWaiting:
+		text += "; ours waits for a link and an address"
+	}
+	if r := p.Router; r != nil && r.RefusedGroups+r.RefusedSources > 0 {
+		text += fmt.Sprintf("; table was full: %d groups and %d sources refused", r.RefusedGroups, r.RefusedSources)
+	}
+	return text
 }

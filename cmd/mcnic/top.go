@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/mcnic/internal/progress"
-	"example.com/mcnic/internal/stats"
 	"example.com/mcnic/internal/top"
 )
 
@@ -40,7 +38,7 @@ prints one table. Groups in overflow have no counters, and are not listed.`,
 		if err = cmp.Or(err, checkInterval("interval", *interval)); err != nil {
 			return err
 		}
-		take := func(ctx context.Context) (stats.Sample, error) { return stats.Take(ctx, options) }
+		take := top.SamplerOf(options)
 		if !*once && !*f.asJSON && registerLog(cmd) == nil && progress.IsTerminal(cmd.OutOrStdout()) {
 			err := top.Run(cmd.Context(), take, *interval)
 			if !errors.Is(err, top.ErrTerminal) {
@@ -51,6 +49,9 @@ prints one table. Groups in overflow have no counters, and are not listed.`,
 		rates, err := top.Measure(cmd.Context(), take, *interval)
 		if err != nil {
 			return err
+		}
+		if !rates.Counted {
+			notef(cmd, "this core has no group counters; 'mcnic groups' lists the joins")
 		}
 		return printResult(cmd, f, rates, func(w io.Writer) error { return printRates(w, rates) })
 	}

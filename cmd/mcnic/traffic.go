@@ -8,6 +8,7 @@ import (
 
 	"example.com/mcnic"
 	"example.com/mcnic/internal/daemon"
+	"example.com/mcnic/internal/device"
 	"example.com/mcnic/internal/flow"
 )
 
@@ -52,6 +53,10 @@ func (f *trafficFlags) open(cmd *cobra.Command) (*mcnic.NIC, error) {
 		return nil, usagef("--device and --addr go with --netdev; name the NIC's network interface")
 	case f.netdev == "":
 		return mcnic.Dial(cmd.Context(), *f.control)
+	case *f.device != "":
+		if _, err := (device.Machine{}).Parse(*f.device); err != nil {
+			return nil, usageError{err}
+		}
 	}
 	cfg := mcnic.Config{Device: *f.device, Netdev: f.netdev, Addrs: map[int][]netip.Prefix{}, RegisterLog: registerLog(cmd)}
 	for _, text := range f.addrs {

@@ -58,19 +58,25 @@ func TestRecvMeasuresWhatSendSent(t *testing.T) {
 func TestSendAndRecvRefuseWrongUsage(t *testing.T) {
 	t.Setenv("MCNIC_CONTROL", testenv.SocketPath(t, "absent"))
 	for line, want := range map[string]string{
-		"send 10.0.0.1":                      "not a multicast group",
-		"send 239.1.1.1 --size 15":           "use 16 to 65507 bytes",
-		"send 239.1.1.1 --rate -1":           "datagrams a second",
-		"send 239.1.1.1 --ttl 0":             "use 1 to 255",
-		"send 239.1.1.1:0":                   "port 0",
-		"send 239.1.1.1 --vlan 4095":         "--vlan",
-		"send 239.1.1.1 --duration -1s":      "negative",
-		"send 239.1.1.1 --device sim:x":      "go with --netdev",
-		"recv":                               "no group",
-		"recv 232.1.1.1":                     "@232.1.1.1",
-		"recv 239.1.1.1:1 239.1.1.2:2":       "ports 1 and 2",
-		"recv 01:1b:19:00:00:00":             "mcnic join",
-		"recv 239.1.1.1 --netdev x --addr y": "--addr",
+		"send 10.0.0.1":                        "not a multicast group",
+		"send 239.1.1.1 --size 15":             "use 16 to 65507 bytes",
+		"send 239.1.1.1 --rate -1":             "datagrams a second",
+		"send 239.1.1.1 --ttl 0":               "use 1 to 255",
+		"send 239.1.1.1:0":                     "port 0",
+		"send 239.1.1.1 --vlan 4095":           "--vlan",
+		"send 239.1.1.1 --duration -1s":        "negative",
+		"send 239.1.1.1 --device sim:x":        "go with --netdev",
+		"recv":                                 "no group",
+		"recv 232.1.1.1":                       "@232.1.1.1",
+		"recv 239.1.1.1:1 239.1.1.2:2":         "ports 1 and 2",
+		"recv 01:1b:19:00:00:00":               "mcnic join",
+		"recv 239.1.1.1 --netdev x --addr y":   "--addr",
+		"recv 239.1.1.1 --netdev x --device y": "no known kind",
+		"recv 239.1.1.1 --interval 1ns":        "10ms to 1h",
+		"recv 239.1.1.1:1 --port 010":          "ports 10 and 1",
+		"send 239.1.1.1 --ttl 300":             `--ttl "300": use a whole number up to 255`,
+		"send 239.1.1.1 --duration 5":          "with its unit",
+		"send 239.1.1.1 -vlan 5":               "write --vlan",
 	} {
 		if got := run(t, strings.Fields(line)...); got.status != 2 || !strings.Contains(got.stderr, want) {
 			t.Errorf("%s: %+v, want %q", line, got, want)

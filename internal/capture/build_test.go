@@ -120,7 +120,7 @@ func sampleFiles() map[string][]byte {
 
 // readAll returns the frames up to the end or the first error.
 func readAll(content io.Reader) (frames []Frame, warnings []string, err error) {
-	r, err := NewReader(content)
+	r, err := Open("-", content)
 	for err == nil {
 		var frame Frame
 		if frame, err = r.Next(); err == nil {

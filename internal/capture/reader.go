@@ -23,6 +23,8 @@ const (
 
 	// bufferSize holds any record that is parsed, so none is copied.
 	bufferSize = 1 << 20
+
+	gzipMagic = "\x1f\x8b"
 )
 
 // Frame is an Ethernet frame of a capture.
@@ -51,7 +53,7 @@ type Reader struct {
 	err      error
 }
 
-// Open opens the capture at path, or stdin if path is "-".
+// Open opens the capture at path, or stdin if path is "-". It is pcap or pcapng, gzipped or not.
 func Open(path string, stdin io.Reader) (*Reader, error) {
 	if path == "-" {
 		return newReader("standard input", stdin)
@@ -68,9 +70,6 @@ func Open(path string, stdin io.Reader) (*Reader, error) {
 	r.file = file
 	return r, nil
 }
-
-// NewReader reads pcap or pcapng, gzipped or not, from content.
-func NewReader(content io.Reader) (*Reader, error) { return newReader("capture", content) }
 
 func newReader(name string, content io.Reader) (*Reader, error) {
 	r := &Reader{name: name, raw: countingReader{Reader: content}}
@@ -94,7 +93,7 @@ func newReader(name string, content io.Reader) (*Reader, error) {
 func (r *Reader) start() error {
 	r.input = input{bufio.NewReaderSize(&r.raw, bufferSize)}
 	magic, err := r.input.peek(4)
-	if err == nil && bytes.HasPrefix(magic, []byte("\x1f\x8b")) {
+	if err == nil && string(magic[:2]) == gzipMagic {
 		var unzipped *gzip.Reader
 		if unzipped, err = gzip.NewReader(r.input.Reader); err == nil {
 			r.input = input{bufio.NewReaderSize(unzipped, bufferSize)}
@@ -121,8 +120,13 @@ func foreignFormat(magic []byte) error {
 			return fmt.Errorf("it is compressed with %s, and only gzip is read; pipe it through '%s -dc' and name the file -", tool, tool)
 		}
 	}
-	if bytes.HasPrefix(magic, []byte("PK\x03\x04")) {
+	switch start := string(magic); {
+	case start == "PK\x03\x04":
 		return errors.New("it is a zip archive; unpack the capture first")
+	case start[:2] == gzipMagic:
+		return errors.New("it is gzipped twice; pipe it through 'gzip -dc' and name the file -")
+	case start[:2] == "\xff\xfe", start == "\r\n\r\r":
+		return errors.New("it is text, or a capture that was saved as text, as PowerShell's > does; write the capture with -w, and copy it as binary")
 	}
 	return fmt.Errorf("it is not a pcap or pcapng capture (it starts with %q); 'editcap -F pcap' converts other formats", magic)
 }

@@ -90,6 +90,9 @@ func TestRefusals(t *testing.T) {
 		`starts with "239."`:                     []byte("239.1.1.1\n"),
 		"'zstd -dc'":                             unhex("28b52ffd 00"),
 		"zip archive":                            []byte("PK\x03\x04"),
+		"gzipped twice":                          zipped(zipped(pcap)),
+		"PowerShell":                             unhex("fffe d400 c300"),
+		"copy it as binary":                      bytes.ReplaceAll(section, []byte("\n"), []byte("\r\n")),
 		"pcap version 3":                         little.pack(uint32(pcapMicroseconds), uint16(3), uint16(0), 0, 0, 0, 1),
 		"IEEE 802.11 Wi-Fi with radiotap (127)":  little.pcap(pcapMicroseconds, 127),
 		"packet 1: its link type is PPP (9)":     slices.Concat(section, little.iface(9), little.packet(1, 0, samples[0])),
@@ -190,7 +193,7 @@ func endlessCaptures(t testing.TB) map[string]*Reader {
 		"pcapng": {little.pcapng(), slices.Concat(little.packet(1, 0, samples[0]), little.block(4, 0))},
 	} {
 		var err error
-		if readers[name], err = NewReader(io.MultiReader(bytes.NewReader(parts[0]), &endless{unit: bytes.Repeat(parts[1], 1000)})); err != nil {
+		if readers[name], err = Open("-", io.MultiReader(bytes.NewReader(parts[0]), &endless{unit: bytes.Repeat(parts[1], 1000)})); err != nil {
 			t.Fatal(err)
 		}
 	}

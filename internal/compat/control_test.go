@@ -20,12 +20,7 @@ func TestControlProtocol(t *testing.T) {
 	for _, envelope := range []string{"request", "reply"} {
 		facts.AddJSON(envelope, scope.Lookup(envelope).Type())
 	}
-	for _, name := range scope.Names() {
-		// These are the error codes, and the words in fields such as "placement".
-		if word, ok := scope.Lookup(name).(*types.Const); ok && word.Exported() && word.Val().Kind() == constant.String {
-			facts.Addf("word %s", word.Val().ExactString())
-		}
-	}
+	facts.AddWords("word", pkg)
 	for _, initializer := range pkg.TypesInfo.InitOrder {
 		addOperation(&facts, pkg, initializer.Rhs)
 	}

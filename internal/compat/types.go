@@ -2,6 +2,7 @@ package compat
 
 import (
 	"cmp"
+	"go/constant"
 	"go/types"
 	"reflect"
 	"slices"
@@ -27,6 +28,17 @@ func Load(t testing.TB, patterns ...string) []*packages.Package {
 
 // TypeName spells a type as its users do.
 func TypeName(typ types.Type) string { return types.TypeString(typ, (*types.Package).Name) }
+
+// AddWords adds the values of a package's exported string constants, which are
+// the fixed words of its JSON.
+func (f *Facts) AddWords(subject string, pkg *packages.Package) {
+	scope := pkg.Types.Scope()
+	for _, name := range scope.Names() {
+		if word, ok := scope.Lookup(name).(*types.Const); ok && word.Exported() && word.Val().Kind() == constant.String {
+			f.Addf("%s %s", subject, word.Val().ExactString())
+		}
+	}
+}
 
 // AddJSON adds the path and kind of each value in the JSON encoding of a type.
 // Go's own names play no part, so they are free to change.

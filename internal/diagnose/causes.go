@@ -137,8 +137,8 @@ func (q *inquiry) checkPlacement() []Finding {
 		return nil
 	case q.Joined.Placement == control.AnySource:
 		return []Finding{warning(TableFull, "the source table is full, so the group is degraded to any-source: the feed passes, and other sources too").remedy(moreRoom)}
-	case q.Group.Is6() && !q.site.Status.Card.IPv6:
-		return []Finding{warning(TableFull, "the core has no IPv6 tables: the feed passes in overflow, with no tag and no counters").remedy("build the core with IPV6=1")}
+	case q.unfiltered():
+		return []Finding{warning(NoIPv6, "the core has no IPv6 tables: the feed passes, as all IPv6 multicast does, with no tag and no counters").remedy("build the core with IPV6=1")}
 	}
 	return []Finding{warning(TableFull, "the group table is full, so the group is in overflow: the feed passes, but with no tag and no counters").remedy(moreRoom)}
 }

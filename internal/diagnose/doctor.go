@@ -1,7 +1,6 @@
 package diagnose
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,16 +17,21 @@ import (
 
 // A Checkup is the result of Doctor.
 type Checkup struct {
-	Device   string    `json:"device"`
-	Faults   int       `json:"faults"`
-	Warnings int       `json:"warnings"`
-	Checks   []Finding `json:"checks"`
+	Device   string  `json:"device"`
+	Faults   int     `json:"faults"`
+	Warnings int     `json:"warnings"`
+	Checks   []Check `json:"checks"`
+}
+
+// A Check is a finding, with the name of what was checked.
+type Check struct {
+	Name string `json:"check"`
+	Finding
 }
 
 func (c *Checkup) add(check string, findings ...Finding) {
 	for _, f := range findings {
-		f.Check = check
-		c.Checks = append(c.Checks, f)
+		c.Checks = append(c.Checks, Check{check, f})
 		switch f.Level {
 		case Fault:
 			c.Faults++
@@ -47,7 +51,7 @@ func (c *Checkup) skip(reason string, checks ...string) {
 // registers. What fails is a finding; the only error is the context's.
 func Doctor(ctx context.Context, s *site.Site) (Checkup, error) {
 	c, now := Checkup{Device: s.Name}, time.Now()
-	status, counters := readCard(s)
+	status, counters := examine(s)
 	c.add("card", cardFinding(s))
 	c.add("daemon", daemonFinding(s, status, now))
 	if status == nil {
@@ -76,16 +80,15 @@ func Doctor(ctx context.Context, s *site.Site) (Checkup, error) {
 	return c, ctx.Err()
 }
 
-// readCard returns no status without a working card. It then leaves the cause
+// examine returns no status without a working card. It then leaves the cause
 // in the site, and gives the daemon's copy of the counters if there is one.
-func readCard(s *site.Site) (*driver.Status, map[string]uint64) {
+func examine(s *site.Site) (*driver.Status, map[string]uint64) {
 	if s.Card != nil {
-		status, err := s.Card.Status()
-		counters, countersErr := stats.CardCounters(s.Card)
-		if s.CardErr = cmp.Or(err, countersErr); s.CardErr == nil {
+		status, counters, err := stats.ReadCard(s.Card)
+		if err == nil {
 			return &status, counters
 		}
-		s.Card = nil
+		s.Card, s.CardErr = nil, err
 	}
 	if s.Status != nil {
 		return nil, s.Status.Card.Counters
@@ -191,17 +194,16 @@ func checkRepairs(card control.Card) []Finding {
 }
 
 func checkRoom(card control.Card) Finding {
-	d := card.Degraded
-	if d == (control.Degraded{}) {
-		return fine("every join is exact; %d/%d groups, %d/%d sources, %d/%d MACs",
-			card.Groups.Used, card.Groups.Slots, card.Sources.Used, card.Sources.Slots, card.MACs.Used, card.MACs.Slots)
+	if d := card.Degraded; d != (control.Degraded{}) {
+		return fault(TableFull, "a table is full: %d groups in overflow, %d degraded to any-source, %d MACs in overflow; nothing is lost, but unwanted frames pass",
+			d.Overflow, d.AnySource, d.MACs).remedy("'mcnic groups --degraded' lists them; %s", moreRoom)
 	}
-	f := fault(TableFull, "a table is full: %d groups in overflow, %d degraded to any-source, %d MACs in overflow; nothing is lost, but unwanted frames pass",
-		d.Overflow, d.AnySource, d.MACs).remedy("'mcnic groups --degraded' lists them; %s", moreRoom)
-	if !card.IPv6 { // then every IPv6 group is in overflow, by design
-		f.Level, f.Detail = Warning, f.Detail+"; this core has no IPv6 tables"
+	load := fmt.Sprintf("%d/%d groups, %d/%d sources, %d/%d MACs",
+		card.Groups.Used, card.Groups.Slots, card.Sources.Used, card.Sources.Slots, card.MACs.Used, card.MACs.Slots)
+	if !card.IPv6 {
+		return fine("every IPv4 join is exact; %s; the core has no IPv6 tables, so all IPv6 multicast passes", load)
 	}
-	return f
+	return fine("every join is exact; %s", load)
 }
 
 // checkNetworks leaves out a protocol that no join depends on, but for untagged IGMP.
@@ -226,17 +228,14 @@ func (c *Checkup) checkNetworks(status *control.Status, groups []control.Group, 
 			if elected, _ := n.Elected(); len(n.groups) == 0 && !elected.IsValid() && (v.VLAN != 0 || n.ipv6) {
 				continue
 			}
-			for _, check := range []struct {
-				name string
-				Finding
-			}{{"address", n.address()}, {"querier", n.querier()}, {"version", n.version()}} {
+			for _, check := range []Check{{"address", n.address()}, {"querier", n.querier()}, {"version", n.version()}} {
 				if check.Cause == Fallback && len(n.groups) == 0 {
 					check.Finding = fine("%v is in fallback to %s, which no join minds", n, n.Version)
 				}
 				if check.Level == Fault && len(n.groups) == 0 {
 					check.Level = Warning // no join suffers yet
 				}
-				c.add(check.name, check.Finding)
+				c.add(check.Name, check.Finding)
 			}
 			c.add("messages", n.messages()...)
 		}

@@ -36,6 +36,7 @@ const (
 	CorruptedEntry = "corrupted_entry"
 	Repaired       = "repaired"
 	TableFull      = "table_full"
+	NoIPv6         = "no_ipv6"
 	MailboxFull    = "mailbox_full"
 	NotJoined      = "not_joined"
 	WrongVLAN      = "wrong_vlan"
@@ -55,7 +56,6 @@ const (
 
 // A Finding is the outcome of one check.
 type Finding struct {
-	Check  string `json:"check,omitempty"`
 	Level  string `json:"level"`
 	Cause  string `json:"cause,omitempty"`
 	Detail string `json:"detail"`

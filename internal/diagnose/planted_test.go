@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -122,6 +124,29 @@ func TestOverflowedTable(t *testing.T) {
 	if says(t, e.Finding, Warning, TableFull, "overflow"); e.Verdict.Counter != "pass_overflow" {
 		t.Errorf("%+v", e.Verdict)
 	}
+}
+
+func TestACoreWithoutIPv6IsNotFull(t *testing.T) {
+	t.Run("with room", func(t *testing.T) {
+		r := newRigOn(t, cosim.Minimal(), "239.1.1.1", "ff02::fb").query(3)
+		says(t, r.doctor().check("room"), OK, "", "no IPv6 tables")
+		says(t, r.why("ff02::fb").Finding, Warning, NoIPv6, "IPV6=1")
+		if entry := r.why("ff05::1").Steps[2]; !strings.Contains(entry.Detail, "no IPv6 tables") {
+			t.Error(entry)
+		}
+	})
+	t.Run("unless it is", func(t *testing.T) {
+		r := newRigOn(t, cosim.Minimal(), "239.1.0.0/23", "ff02::fb").query(3)
+		says(t, r.doctor().check("room"), Fault, TableFull, "256 groups in overflow")
+	})
+}
+
+func TestACoreWithoutCountersHasNotCountedZero(t *testing.T) {
+	r := newRigOn(t, cosim.Minimal(), "239.1.1.1").query(3)
+	says(t, r.why("239.1.1.1").Finding, OK, NotCounted)
+	e, err := Why(t.Context(), r.withoutCard(), cam.Feed{Group: netip.MustParseAddr("239.1.1.1")}, time.Millisecond)
+	r.must(err)
+	says(t, e.Finding, OK, NotCounted)
 }
 
 func TestStoppedDaemon(t *testing.T) {

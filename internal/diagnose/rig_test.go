@@ -59,9 +59,11 @@ func (b faultyBus) ReadBurst(offset uint32, words []uint32) error {
 
 // newRig starts a daemon with the joins. Its watchdog runs on wall time, with a
 // timeout that no test reaches.
-func newRig(t *testing.T, joins ...string) *rig {
+func newRig(t *testing.T, joins ...string) *rig { return newRigOn(t, cosim.Small(), joins...) }
+
+func newRigOn(t *testing.T, core verilator.Config, joins ...string) *rig {
 	t.Parallel()
-	r := &rig{Card: cardtest.New(t, cosim.Small()), t: t}
+	r := &rig{Card: cardtest.New(t, core), t: t}
 	r.options.Socket = testenv.SocketPath(t, "control")
 	r.options.Machine.Wrap = func(bus driver.Bus) driver.Bus { return faultyBus{bus, r} }
 	var err error
@@ -142,8 +144,8 @@ func says(t *testing.T, f Finding, level, cause string, phrases ...string) {
 func (c Checkup) check(name string) (worst Finding) {
 	levels := []string{"", Skipped, OK, Warning, Fault}
 	for _, f := range c.Checks {
-		if f.Check == name && slices.Index(levels, f.Level) > slices.Index(levels, worst.Level) {
-			worst = f
+		if f.Name == name && slices.Index(levels, f.Level) > slices.Index(levels, worst.Level) {
+			worst = f.Finding
 		}
 	}
 	return worst

@@ -3,10 +3,8 @@ package diagnose
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"example.com/mcnic/driver"
@@ -15,7 +13,6 @@ import (
 	"example.com/mcnic/internal/joins"
 	"example.com/mcnic/internal/site"
 	"example.com/mcnic/internal/stats"
-	"example.com/mcnic/regmap"
 )
 
 // An Explanation follows a frame of a feed, and says what is likely wrong.
@@ -33,12 +30,6 @@ type Explanation struct {
 	// Finding is the likely cause, and Also what else is amiss.
 	Finding
 	Also []Finding `json:"also"`
-}
-
-// A Step is one stage of a frame's way, in words.
-type Step struct {
-	Name   string `json:"name"`
-	Detail string `json:"detail"`
 }
 
 // An inquiry holds the facts about one feed.
@@ -69,7 +60,7 @@ func Why(ctx context.Context, s *site.Site, feed cam.Feed, sample time.Duration)
 		return Explanation{}, s.DeviceErr
 	}
 	q := &inquiry{Explanation: Explanation{Feed: feed, MAC: feed.MAC(), Also: []Finding{}}, site: s, sample: sample}
-	q.status, q.counters = readCard(s)
+	q.status, q.counters = examine(s)
 	for _, gather := range []func(context.Context) error{q.askDaemon, q.askCard, q.watch} {
 		if err := gather(ctx); errors.Is(err, driver.ErrDead) {
 			s.Card, s.CardErr, q.status = nil, err, nil
@@ -171,7 +162,7 @@ func (q *inquiry) count(ctx context.Context) (*driver.Traffic, map[string]uint64
 		return q.countThroughDaemon(ctx)
 	}
 	card := q.site.Card
-	counters, err := stats.CardCounters(card)
+	_, counters, err := stats.ReadCard(card)
 	if err != nil || q.Entry == nil || !card.Parameters().GroupCounters {
 		return nil, counters, err
 	}
@@ -196,7 +187,7 @@ func (q *inquiry) countThroughDaemon(ctx context.Context) (traffic *driver.Traff
 		err = nil
 	}
 	for _, g := range groups {
-		if g.VLAN == q.VLAN && g.Placement != control.Overflow {
+		if g.VLAN == q.VLAN && g.Placement != control.Overflow && q.site.Status.Card.GroupCounters {
 			traffic = &driver.Traffic{Packets: g.Packets, Bytes: g.Bytes}
 		}
 	}
@@ -212,114 +203,18 @@ func (q *inquiry) explain(now time.Time) Explanation {
 			}
 		}
 	}
-	source := "any source"
-	if q.Source.IsValid() {
-		source = q.Source.String()
-	}
-	q.Steps = []Step{
-		{"frame", fmt.Sprintf("%s to %v on %s, MAC %s", source, q.Group, vlanName(q.VLAN), q.MAC)},
-		{"joined", q.describeJoin()}, {"entry", q.describeEntry()}, {"verdict", q.describeVerdict()},
-		{"counters", q.describeCounters()}, {"report", q.describeReport()}, {"query", q.describeQuery()},
-	}
+	q.Steps = q.steps()
 	findings := q.findings()
 	q.Finding, q.Also = findings[0], findings[1:]
 	return q.Explanation
 }
 
-const (
-	noDaemon = "unknown without the daemon"
-	noCard   = "unknown without the card"
-)
-
 func (q *inquiry) mayOverflow() bool { return q.answer != nil && q.answer.Overflow }
 
-func (q *inquiry) describeJoin() string {
-	switch {
-	case q.site.Status == nil:
-		return noDaemon
-	case q.Joined == nil:
-		return "by nobody on this VLAN"
+// unfiltered reports whether the feed is IPv6, on a core that passes all of that.
+func (q *inquiry) unfiltered() bool {
+	if q.status != nil {
+		return q.Group.Is6() && !q.site.Card.Parameters().IPv6
 	}
-	return fmt.Sprintf("by %s; the join takes %s", strings.Join(q.Joined.Owners, ", "), cam.DescribeFilter(q.Joined.Mode, q.Joined.Sources))
-}
-
-func (q *inquiry) describeEntry() string {
-	switch e := q.Entry; {
-	case q.status == nil && q.Joined != nil:
-		return q.Joined.Placement + ", says the daemon"
-	case q.status == nil:
-		return noCard
-	case e != nil:
-		return fmt.Sprintf("slot %d (%s), handle %d, tag %d, takes %s", e.Slot, cam.WayName(e.Way), e.Handle, e.Tag, cam.DescribeFilter(e.Mode, e.Sources))
-	case q.mayOverflow():
-		return "none, but its bit is set in the overflow bitmap"
-	}
-	return "none"
-}
-
-func (q *inquiry) describeVerdict() string {
-	switch {
-	case q.saturated:
-		return "unknown: a frame arrives in every clock, which leaves none for the lookup"
-	case q.answer == nil:
-		return noCard
-	case q.answer.Source != q.Source:
-		return fmt.Sprintf("from %v, %v", q.answer.Source, q.Verdict)
-	}
-	return q.Verdict.String()
-}
-
-func (q *inquiry) describeCounters() string {
-	if q.growth == nil {
-		return noCard
-	}
-	var parts []string
-	if q.Arrived != nil {
-		parts = append(parts, fmt.Sprintf("the group has passed %d frames (+%d) and %d bytes", q.traffic.Packets, *q.Arrived, q.traffic.Bytes))
-	}
-	for _, c := range regmap.Counters() {
-		if name := c.String(); c.Drops() && q.growth[name] > 0 || q.Verdict != nil && q.Verdict.Counter == name {
-			parts = append(parts, fmt.Sprintf("%s %d (+%d)", name, q.counters[name], q.growth[name]))
-		}
-	}
-	if parts == nil {
-		parts = []string{"nothing was dropped"}
-	}
-	return fmt.Sprintf("over %v: %s", q.sample, strings.Join(parts, ", "))
-}
-
-func (q *inquiry) describeReport() string {
-	switch {
-	case q.site.Status == nil:
-		return noDaemon
-	case q.Joined == nil || q.network == nil || q.Joined.LastReport.IsZero():
-		return "none sent"
-	}
-	return fmt.Sprintf("last sent %s; now %s from %v", Ago(q.now, q.Joined.LastReport), q.network.Version, q.network.Source)
-}
-
-func (q *inquiry) describeQuery() string {
-	switch {
-	case q.site.Status == nil:
-		return noDaemon
-	case q.network == nil:
-		return "the daemon does not listen on this VLAN"
-	}
-	var last time.Time
-	if q.Joined != nil {
-		last = q.Joined.LastQuery
-	}
-	if heard := q.network.Querier; heard != nil && heard.Heard.After(last) {
-		last = heard.Heard
-	}
-	text := "none heard"
-	if !last.IsZero() {
-		text = "last heard " + Ago(q.now, last)
-	}
-	if elected, ours := q.network.Elected(); ours {
-		text += fmt.Sprintf("; the querier is %v, this daemon", elected)
-	} else if elected.IsValid() {
-		text += fmt.Sprintf("; the querier is %v", elected)
-	}
-	return text
+	return q.Group.Is6() && q.site.Status != nil && !q.site.Status.Card.IPv6
 }

@@ -23,9 +23,9 @@ func CutPort(join string) (bare string, port uint16, found bool) {
 	return parts[1] + parts[3], uint16(number), true
 }
 
-// ParseGroup reads a destination without its port, as a join may write it.
+// ParseGroup reads one group as a join may write it, and ignores its port.
 func ParseGroup(text string) (netip.Addr, bool) {
-	text = strings.ToLower(strings.TrimSpace(text))
+	text, _, _ = CutPort(strings.ToLower(strings.TrimSpace(text)))
 	if _, address, isURL := strings.Cut(text, "://"); isURL {
 		text = strings.TrimSuffix(strings.TrimPrefix(address, "@"), "/")
 	}

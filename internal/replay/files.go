@@ -1,31 +1,11 @@
 package replay
 
 import (
-	"context"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-
-	"example.com/mcnic/internal/capture"
 )
-
-// Open is capture.Open, but gives up on a silent pipe when ctx ends.
-func Open(ctx context.Context, path string, stdin io.Reader) (*capture.Reader, error) {
-	var reader *capture.Reader
-	var err error
-	opened := make(chan struct{})
-	go func() {
-		defer close(opened)
-		reader, err = capture.Open(path, stdin)
-	}()
-	select {
-	case <-opened:
-		return reader, err
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
 
 // LeadsTo reports whether path is another name for the file or pipe behind a stream.
 func LeadsTo(path string, stream io.Writer) bool {

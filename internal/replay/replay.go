@@ -9,7 +9,9 @@ import (
 
 	"example.com/mcnic/driver"
 	"example.com/mcnic/internal/capture"
+	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/joins"
+	"example.com/mcnic/internal/joinset"
 	"example.com/mcnic/regmap"
 	"example.com/mcnic/sim/verilator"
 )
@@ -32,7 +34,7 @@ type Filter struct {
 
 // NewFilter merges joins, and refuses those that contradict each other.
 func NewFilter(wanted []joins.Join, strict bool) (Filter, error) {
-	states, macs, err := joins.Merge(wanted)
+	states, macs, err := joinset.Merge(wanted)
 	if err != nil {
 		return Filter{}, err
 	}
@@ -62,14 +64,7 @@ type Report struct {
 	StallCycles uint64 `json:"stall_cycles"`
 	// Verdicts holds the core's counter for each outcome, by name.
 	Verdicts map[string]uint64 `json:"verdicts"`
-	Degraded Degraded          `json:"degraded"`
-}
-
-// Degraded counts the joins that did not fit, and so let more pass than was asked for.
-type Degraded struct {
-	AnySourceGroups int `json:"any_source_groups"`
-	OverflowGroups  int `json:"overflow_groups"`
-	OverflowMACs    int `json:"overflow_macs"`
+	Degraded control.Degraded  `json:"degraded"`
 }
 
 // Job is one replay.
@@ -146,6 +141,6 @@ func (r *Report) readCard(owner *driver.Owner) error {
 	}
 	usage := owner.Usage()
 	r.Width = owner.Parameters().DataWidth
-	r.Degraded = Degraded{usage.AnySourceGroups, usage.OverflowGroups, usage.OverflowMACs}
+	r.Degraded = control.Degraded{AnySource: usage.AnySourceGroups, Overflow: usage.OverflowGroups, MACs: usage.OverflowMACs}
 	return nil
 }

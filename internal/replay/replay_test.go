@@ -243,7 +243,7 @@ func TestJoinsThatDoNotFitAreReportedAndStillPass(t *testing.T) {
 	}
 	report, err := Run(t.Context(), Job{Card: cosim.Small(), Filter: parseFilter(t, false, lines...), Source: play(minimumFrames(64), 64, io.EOF)})
 	must(t, err)
-	if d := report.Degraded; report.FramesOut != 64 || d.AnySourceGroups == 0 || d.OverflowGroups < 48 || d.OverflowMACs != 2 {
+	if d := report.Degraded; report.FramesOut != 64 || d.AnySource == 0 || d.Overflow < 48 || d.MACs != 2 {
 		t.Errorf("%d of 64 frames passed, with %+v", report.FramesOut, d)
 	}
 }

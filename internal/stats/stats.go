@@ -2,14 +2,7 @@
 package stats
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"math"
-	"time"
-
 	"example.com/mcnic/driver"
-	"example.com/mcnic/internal/cam"
 	"example.com/mcnic/internal/control"
 	"example.com/mcnic/internal/site"
 	"example.com/mcnic/regmap"
@@ -87,8 +80,11 @@ type ProtocolStats struct {
 // Read takes the counters from the site's daemon, or else from its card.
 func Read(s *site.Site) (Stats, error) {
 	if s.Status == nil {
-		card, err := readCard(s)
-		return Stats{Device: s.Name, Counters: card.Counters}, err
+		if s.CardErr != nil {
+			return Stats{}, s.CardErr
+		}
+		_, counters, err := ReadCard(s.Card)
+		return Stats{Device: s.Name, Counters: counters}, err
 	}
 	card := s.Status.Card
 	stats := Stats{Device: s.Status.Device, Counters: card.Counters, Fault: card.Fault, Daemon: byName(OfDaemon(card))}
@@ -117,73 +113,21 @@ func byName(counters []Counter) map[string]uint64 {
 	return named
 }
 
-// readCard fills in what the registers alone tell: the counters and the filter.
-func readCard(s *site.Site) (card control.Card, err error) {
-	if s.CardErr != nil {
-		return card, s.CardErr
-	}
-	status, err := s.Card.Status()
+// ReadCard reads the core's status, and its counters by name.
+func ReadCard(card *driver.Card) (driver.Status, map[string]uint64, error) {
+	status, err := card.Status()
 	if err != nil {
-		return card, err
+		return status, nil, err
 	}
-	card.Filter = control.FilterOf(status.Control, status.WatchdogOpen)
-	card.Counters, err = CardCounters(s.Card)
-	return card, err
-}
-
-// CardCounters reads the core's counters by name.
-func CardCounters(card *driver.Card) (map[string]uint64, error) {
 	values, err := card.Counters()
 	if err != nil {
-		return nil, err
+		return status, nil, err
 	}
 	named := map[string]uint64{}
 	for _, c := range regmap.Counters() {
 		named[c.String()] = values[c]
 	}
-	return named, nil
-}
-
-// A Sample is a card's state, with each group that has counters.
-type Sample struct {
-	Time   time.Time
-	Device string
-	Card   control.Card
-	Groups []control.Group
-}
-
-// Take samples the daemon, or without one the card itself.
-func Take(ctx context.Context, o site.Options) (Sample, error) {
-	s := site.OpenEither(ctx, o)
-	defer s.Close()
-	sample := Sample{Time: time.Now(), Device: s.Name}
-	var err error
-	if s.Status != nil {
-		if sample.Card = s.Status.Card; sample.Card.Fault != "" {
-			return sample, errors.New(sample.Card.Fault)
-		}
-		sample.Groups, err = s.Groups(ctx, control.GroupsParams{Counted: true}, math.MaxInt)
-		return sample, err
-	}
-	if s.CardErr != nil {
-		return sample, s.CardErr
-	}
-	dump, err := cam.Read(s.Card)
-	if err != nil {
-		return sample, err
-	}
-	sample.Time = time.Now() // the counters are read after the tables
-	if sample.Card, err = readCard(s); err != nil {
-		return sample, err
-	}
-	if !dump.Counted && s.Card.Parameters().GroupCounters {
-		return sample, fmt.Errorf("%w: traffic leaves no clock in which to read the group counters", driver.ErrBusy)
-	}
-	sample.Card.Groups, sample.Card.Sources, sample.Card.MACs = dump.Load.Groups.Load, dump.Load.Sources.Load, dump.Load.MACs
-	for _, g := range dump.Groups {
-		sample.Groups = append(sample.Groups, g.Listed())
-	}
-	return sample, nil
+	return status, named, nil
 }
 
 // Growth is how much a counter has grown, or its value if it was cleared meanwhile.

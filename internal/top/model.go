@@ -20,9 +20,6 @@ import (
 // historyLength is how many rates a sparkline can show.
 const historyLength = 120
 
-// A Sampler takes one sample.
-type Sampler func(context.Context) (stats.Sample, error)
-
 // Rates are what happened between the last two samples.
 type Rates struct {
 	Device  string  `json:"device"`
@@ -34,6 +31,8 @@ type Rates struct {
 	Drops    []Drop           `json:"drops"`
 	Load     Load             `json:"load"`
 	Degraded control.Degraded `json:"degraded"`
+	// Counted is false for a core without group counters, and then Groups is empty.
+	Counted bool `json:"counted"`
 	// Groups are those that have counters, the busiest first.
 	Groups []Row `json:"groups"`
 }
@@ -72,7 +71,7 @@ type model struct {
 	counters map[string]uint64
 }
 
-func (m *model) add(s stats.Sample) {
+func (m *model) add(s Sample) {
 	var seconds float64
 	if !m.sampled.IsZero() {
 		seconds = s.Time.Sub(m.sampled).Seconds()
@@ -83,8 +82,11 @@ func (m *model) add(s stats.Sample) {
 		}
 		return float64(stats.Growth(before, after)) / seconds
 	}
+	if !s.Card.GroupCounters {
+		s.Groups = nil
+	}
 	next := Rates{
-		Device: s.Device, Filter: s.Card.Filter, Seconds: seconds, Degraded: s.Card.Degraded,
+		Device: s.Device, Filter: s.Card.Filter, Seconds: seconds, Degraded: s.Card.Degraded, Counted: s.Card.GroupCounters,
 		Load: Load{s.Card.Groups, s.Card.Sources, s.Card.MACs}, Groups: make([]Row, 0, len(s.Groups)),
 	}
 	for _, c := range regmap.Counters() {

@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/gdamore/tcell/v2"
-
-	"example.com/mcnic/internal/stats"
 )
 
 // ErrTerminal means that the terminal cannot be drawn on.
@@ -37,11 +35,11 @@ func Run(ctx context.Context, take Sampler, interval time.Duration) error {
 }
 
 type outcome struct {
-	sample stats.Sample
+	sample Sample
 	err    error
 }
 
-func show(ctx context.Context, screen tcell.Screen, first stats.Sample, take Sampler, interval time.Duration) {
+func show(ctx context.Context, screen tcell.Screen, first Sample, take Sampler, interval time.Duration) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, stop := context.WithCancel(ctx)

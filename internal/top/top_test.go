@@ -13,14 +13,13 @@ import (
 	"github.com/gdamore/tcell/v2"
 
 	"example.com/mcnic/internal/control"
-	"example.com/mcnic/internal/stats"
 	"example.com/mcnic/internal/testenv"
 )
 
 // sample is the nth, 2 s after the last. Group i passes i frames of 100 bytes a second.
-func sample(n, groups int) stats.Sample {
-	s := stats.Sample{Time: time.Unix(int64(2*n), 0), Device: "sim:card", Card: control.Card{
-		Filter: control.FilterOn, Groups: control.Load{Used: groups, Slots: 4096},
+func sample(n, groups int) Sample {
+	s := Sample{Time: time.Unix(int64(2*n), 0), Device: "sim:card", Card: control.Card{
+		Filter: control.FilterOn, GroupCounters: true, Groups: control.Load{Used: groups, Slots: 4096},
 		Counters: map[string]uint64{"pass_group": uint64(3000 * n), "drop_source": uint64(10 * n), "drop_not_joined": uint64(80 * n), "tx_frames": uint64(n)},
 	}}
 	for i := range groups {
@@ -50,6 +49,15 @@ func TestRates(t *testing.T) {
 	}
 	if len(m.Groups) != 1 || len(m.Groups[0].history) != historyLength {
 		t.Errorf("%d groups are kept, with %d rates", len(m.Groups), len(m.Groups[0].history))
+	}
+}
+
+func TestGroupsThatAreNotCountedDoNotLookSilent(t *testing.T) {
+	s, v := sample(1, 3), &view{}
+	s.Card.GroupCounters = false
+	v.add(s)
+	if text := v.render(80, 24)[headerLines].text; len(v.Groups) > 0 || !strings.Contains(text, "no group counters") {
+		t.Errorf("%d groups, and %q", len(v.Groups), text)
 	}
 }
 
@@ -116,12 +124,12 @@ func TestLiveViewOfFourThousandGroups(t *testing.T) {
 	next, ended := make(chan outcome), make(chan struct{})
 	go func() {
 		defer close(ended)
-		show(t.Context(), screen, sample(1, 4000), func(ctx context.Context) (stats.Sample, error) {
+		show(t.Context(), screen, sample(1, 4000), func(ctx context.Context) (Sample, error) {
 			select {
 			case o := <-next:
 				return o.sample, o.err
 			case <-ctx.Done():
-				return stats.Sample{}, ctx.Err()
+				return Sample{}, ctx.Err()
 			}
 		}, time.Millisecond)
 	}()

@@ -58,7 +58,9 @@ func (v *view) render(width, height int) []line {
 	shown := rows[v.first:min(v.first+page, len(rows))]
 
 	lines := append(v.summary(width), v.table(shown, width)...)
-	if len(rows) == 0 && v.search == "" {
+	if !v.Counted {
+		lines = append(lines, line{"This core has no group counters. 'mcnic groups' lists the joins.", plain})
+	} else if len(rows) == 0 && v.search == "" {
 		lines = append(lines, line{"No group has an entry. Join one with 'mcnic join'.", plain})
 	}
 	for len(lines) < height-1 {
