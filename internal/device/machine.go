@@ -11,6 +11,7 @@ import (
 	"github.com/u-root/u-root/pkg/pci"
 
 	"example.com/mcnic/driver"
+	"example.com/mcnic/internal/number"
 )
 
 // Machine is where devices are looked for. The zero value is this machine.
@@ -67,8 +68,8 @@ func (s Spec) pciCard() *pci.PCI {
 // named, else Corundum's application BAR, else the first that is memory.
 func (s Spec) region(card *pci.PCI) int {
 	for _, option := range []string{"bar", "map"} {
-		if number, ok := s.options[option]; ok {
-			return int(number)
+		if named, ok := s.options[option]; ok {
+			return int(named)
 		}
 	}
 	if card == nil {
@@ -96,8 +97,8 @@ func (s Spec) physicalAddress() (address uint64, known bool) {
 		}
 	case s.kind == kindUIO:
 		dir := filepath.Join(s.classDir(), "maps", fmt.Sprint("map", region))
-		page, pageErr := parseNumber(readAttribute(dir, "addr"))
-		skip, skipErr := parseNumber(readAttribute(dir, "offset"))
+		page, pageErr := number.Parse(readAttribute(dir, "addr"))
+		skip, skipErr := number.Parse(readAttribute(dir, "offset"))
 		return page + skip, pageErr == nil && skipErr == nil
 	}
 	return 0, false

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"example.com/mcnic/internal/number"
 )
 
 // The kinds of device.
@@ -62,10 +64,18 @@ func (m Machine) Parse(text string) (Spec, error) {
 	if err == nil {
 		err = spec.setTarget(target)
 	}
+	if spec.has("bar") && spec.has("map") {
+		err = errors.New("bar and map both name the region; keep one")
+	}
 	if err != nil {
 		return Spec{}, fmt.Errorf("device %q: %w", text, err)
 	}
 	return spec, nil
+}
+
+func (s Spec) has(option string) bool {
+	_, given := s.options[option]
+	return given
 }
 
 // cutOptions takes the options off the end of text. A socket's path may itself hold commas.
@@ -81,14 +91,14 @@ func (s *Spec) cutOptions(text string) (string, error) {
 		if !known {
 			return "", fmt.Errorf("%q is not an option; %s: takes %s=N", name, s.kind, strings.Join(optionsOf[s.kind], "=N and "))
 		}
-		if _, repeated := s.options[name]; repeated {
+		if s.has(name) {
 			return "", fmt.Errorf("%s is given twice; keep one", name)
 		}
-		number, err := parseNumber(value)
-		if err != nil || number > optionLimits[name] {
+		parsed, err := number.Parse(value)
+		if err != nil || parsed > optionLimits[name] {
 			return "", fmt.Errorf("%s is %q; give a number up to %d", name, value, optionLimits[name])
 		}
-		s.options[name], text = number, text[:comma]
+		s.options[name], text = parsed, text[:comma]
 	}
 }
 
@@ -112,7 +122,7 @@ func (s *Spec) setTarget(text string) (err error) {
 		}
 	case kindMem:
 		// Without the prefix, 40000000 would be a different address than was meant.
-		if s.number, err = parseNumber(text); err != nil || !strings.HasPrefix(text, "0x") || s.number%4 != 0 {
+		if s.number, err = number.Parse(text); err != nil || !strings.HasPrefix(text, "0x") || s.number%4 != 0 {
 			return errors.New("the address must be hexadecimal and a multiple of 4, such as mem:0xa0000000")
 		}
 		s.target = fmt.Sprintf("%#x", s.number)
@@ -123,15 +133,6 @@ func (s *Spec) setTarget(text string) (err error) {
 		s.target = fmt.Sprint(s.number)
 	}
 	return nil
-}
-
-// parseNumber reads decimal, or hexadecimal after 0x.
-func parseNumber(text string) (uint64, error) {
-	digits, hexadecimal := strings.CutPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
-	if hexadecimal {
-		return strconv.ParseUint(strings.ReplaceAll(digits, "_", ""), 16, 64)
-	}
-	return strconv.ParseUint(digits, 10, 64)
 }
 
 // String is the canonical form, which Parse reads back.

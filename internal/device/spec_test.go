@@ -14,6 +14,7 @@ func TestParse(t *testing.T) {
 		"pci:01:00.0,port=0,bar=2":    "pci:0000:01:00.0,bar=2,port=0",
 		"mqnic:0,port=3":              "mqnic:0,port=3",
 		"uio:010,map=1":               "uio:10,map=1",
+		"mem:0x1000,size=1_048_576":   "mem:0x1000,size=1048576",
 		"mem:0xA000_0000,size=0x2000": "mem:0xa0000000,size=8192",
 	} {
 		for _, text := range []string{text, want} {
@@ -38,6 +39,7 @@ func TestParseRefusals(t *testing.T) {
 		"mqnic:0,bar=2":           "takes port=N",
 		"mqnic:/dev/mqnic0":       "mqnic:0 for /dev/mqnic0",
 		"uio:-1":                  "uio:0 for /dev/uio0",
+		"uio:0,bar=2,map=1":       "keep one",
 		"mem:40000000":            "hexadecimal",
 		"mem:0x1002":              "multiple of 4",
 	} {

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 
+	"example.com/mcnic/internal/number"
 	"example.com/mcnic/regmap"
 )
 
@@ -151,7 +152,7 @@ func topNames() (names []string) {
 }
 
 func parseOffset(text string) (Target, error) {
-	offset, err := parseNumber(text)
+	offset, err := number.Parse(text)
 	switch {
 	case errors.Is(err, strconv.ErrSyntax):
 		return Target{}, fmt.Errorf("%q is not an offset; write one such as 0x48, or a name", text)
@@ -170,7 +171,7 @@ func parseEntry(w regmap.Window, parts []string) ([]Target, []string, error) {
 	if len(parts) == 0 {
 		return nil, nil, fmt.Errorf("%s is a window; name one of its entries, such as %[1]s.0", w.Name)
 	}
-	index, err := parseNumber(parts[0])
+	index, err := number.Parse(parts[0])
 	if last := span(w, largestBank)/w.Stride - 1; err != nil || index > uint64(last) {
 		return nil, nil, fmt.Errorf("%s has no entry %q; give a number from 0 to at most %d", w.Name, parts[0], last)
 	}
@@ -227,15 +228,4 @@ func at(offset, bankSize uint32) Target {
 		return candidates[i]
 	}
 	return Target{Register: regmap.Register{Name: fmt.Sprintf("%#x", offset), Offset: within}, Bank: bank}
-}
-
-// parseNumber reads decimal, or what follows 0x or 0b. A leading 0 is not octal.
-func parseNumber(text string) (uint64, error) {
-	text = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(text)), "_", "")
-	for prefix, base := range map[string]int{"0x": 16, "0b": 2} {
-		if digits, ok := strings.CutPrefix(text, prefix); ok {
-			return strconv.ParseUint(digits, base, 64)
-		}
-	}
-	return strconv.ParseUint(text, 10, 64)
 }

@@ -16,7 +16,7 @@ type Change struct {
 	// Previous is absent from a first reading.
 	Previous *uint64 `json:"previous,omitempty"`
 	// Rate is a counter's growth in a second. It is absent when a reset cleared it.
-	Rate *float64 `json:"rate,omitempty"`
+	Rate *float64 `json:"per_second,omitempty"`
 }
 
 // Watch reads the targets count times, or for 0 until the context ends. It shows

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"example.com/mcnic/driver"
+	"example.com/mcnic/internal/number"
 	"example.com/mcnic/regmap"
 )
 
@@ -103,7 +104,7 @@ func parseValue(f regmap.Field, text string) (uint64, error) {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Is4() {
 		return uint64(binary.BigEndian.Uint32(addr.AsSlice())), nil
 	}
-	return parseNumber(text)
+	return number.Parse(text)
 }
 
 // Apply makes the writes in order. For each it returns what the register then
