@@ -2,6 +2,8 @@ package driver
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 )
 
@@ -20,7 +22,8 @@ type Bus interface {
 
 // BurstReader is a Bus on which several reads together cost less than each alone.
 type BurstReader interface {
-	// ReadBurst fills words by consecutive 32-bit reads, starting at offset.
+	// ReadBurst fills words by consecutive 32-bit reads, starting at offset. A Bus
+	// that wraps one with no bursts returns [errors.ErrUnsupported] and reads nothing.
 	ReadBurst(offset uint32, words []uint32) error
 }
 
@@ -35,4 +38,27 @@ type Interrupter interface {
 	// WaitInterrupt returns nil when the core's level interrupt is or becomes
 	// raised, or the timeout passes, and the context's error when that ends first.
 	WaitInterrupt(ctx context.Context, timeout time.Duration) error
+}
+
+func readBurst(bus Bus, offset uint32, words []uint32) error {
+	burst, ok := bus.(BurstReader)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	if err := burst.ReadBurst(offset, words); errors.Is(err, errors.ErrUnsupported) {
+		return errors.ErrUnsupported
+	} else if err != nil {
+		return fmt.Errorf("read registers from %#x: %w", offset, err)
+	}
+	return nil
+}
+
+// flush starts held-back writes on their way, where no read follows to do it.
+func flush(bus Bus) error {
+	if flusher, ok := bus.(Flusher); ok {
+		if err := flusher.Flush(); err != nil {
+			return fmt.Errorf("flush register writes: %w", err)
+		}
+	}
+	return nil
 }

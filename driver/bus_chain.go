@@ -75,12 +75,11 @@ type coreWindow struct {
 func newCoreWindow(region Bus, base uint32) (Bus, error) {
 	window := &coreWindow{region, base, region.Size() - base}
 	var header [regmap.BankSizeOffset/4 + 1]uint32
-	if err := window.ReadBurst(0, header[:]); err != nil {
+	if err := (&Card{bus: window}).readWords(0, header[:]); err != nil {
 		return nil, err
 	}
-	if version := regmap.DecodeBlockVersion(header[regmap.BlockVersionOffset/4]); version.Major != regmap.MajorVersion {
-		return nil, fmt.Errorf("%w: the core has version %d.%d and this program knows %d.x; take both from one release",
-			ErrVersion, version.Major, version.Minor, regmap.MajorVersion)
+	if err := checkVersion(regmap.DecodeBlockVersion(header[regmap.BlockVersionOffset/4])); err != nil {
+		return nil, err
 	}
 	size := uint64(header[regmap.BankSizeOffset/4]) * regmap.Banks
 	if size == 0 || size > uint64(window.size) {
@@ -114,14 +113,13 @@ func (w *coreWindow) Write32(offset, value uint32) error {
 }
 
 func (w *coreWindow) ReadBurst(offset uint32, words []uint32) error {
-	err := mmio.CheckRange(offset, len(words), w.size)
-	if burst, ok := w.region.(BurstReader); ok && err == nil {
+	if err := mmio.CheckRange(offset, len(words), w.size); err != nil {
+		return err
+	}
+	if burst, ok := w.region.(BurstReader); ok {
 		return burst.ReadBurst(w.base+offset, words)
 	}
-	for i := 0; i < len(words) && err == nil; i++ {
-		words[i], err = w.region.Read32(w.base + offset + 4*uint32(i))
-	}
-	return err
+	return errors.ErrUnsupported
 }
 
 func (w *coreWindow) Flush() error {

@@ -96,7 +96,7 @@ func TestSelectedCoreReachesOnlyItself(t *testing.T) {
 	}
 	const last = chainCoreSize - 4
 	words := make([]uint32, 2)
-	if err := errors.Join(bus.Write32(last, 7), bus.(BurstReader).ReadBurst(last-4, words), bus.(Flusher).Flush()); err != nil {
+	if err := errors.Join(bus.Write32(last, 7), (&Card{bus: bus}).readWords(last-4, words), bus.(Flusher).Flush()); err != nil {
 		t.Fatal(err)
 	}
 	if region.words[0x1000+last] != 7 || words[1] != 7 || bus.Size() != chainCoreSize || region.flushes != 1 {
@@ -107,8 +107,8 @@ func TestSelectedCoreReachesOnlyItself(t *testing.T) {
 			t.Errorf("offset %#x was accepted", offset)
 		}
 	}
-	if bus.(BurstReader).ReadBurst(last, words) == nil {
-		t.Error("a burst ran past the end")
+	if err := bus.(BurstReader).ReadBurst(0, words); !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("a burst that the region lacks gave %v", err)
 	}
 	if _, ok := bus.(Interrupter); ok {
 		t.Error("the core claims an interrupt that the region lacks")
@@ -128,5 +128,19 @@ func TestSelectedCoreKeepsTheInterrupt(t *testing.T) {
 	bus, err := SelectCore(interruptingRegion{newChainRegion([3]uint32{0, regmap.BlockType, 0})}, 0)
 	if interrupter, ok := bus.(Interrupter); !ok || !errors.Is(interrupter.WaitInterrupt(t.Context(), 0), errors.ErrUnsupported) {
 		t.Errorf("the wait did not reach the region (%v)", err)
+	}
+}
+
+func TestSelectedCoreKeepsTheBursts(t *testing.T) {
+	const base, last = 0x1000, chainCoreSize - 4
+	region := newChainRegion([3]uint32{0, regmap.BlockType, base}, [3]uint32{base, regmap.BlockType, 0}).with(base+last, 7)
+	bus, err := SelectCore(&tappedBus{Bus: region}, 1)
+	check(t, err)
+	words := make([]uint32, 2)
+	if check(t, bus.(BurstReader).ReadBurst(last-4, words)); words[1] != 7 {
+		t.Errorf("read %v", words)
+	}
+	if bus.(BurstReader).ReadBurst(last, words) == nil {
+		t.Error("a burst ran past the end")
 	}
 }

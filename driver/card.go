@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"errors"
 	"fmt"
 	"math/bits"
 	"sync"
@@ -92,11 +93,18 @@ func (c *Card) identify() (Parameters, error) {
 		ClockHz:       words[regmap.ClockHzOffset/4],
 		BankSize:      words[regmap.BankSizeOffset/4],
 	}
-	if p.Version.Major != regmap.MajorVersion {
-		return p, fmt.Errorf("%w: the core has %d.%d and this driver knows %d.x; use software and a bitstream of one release",
-			ErrVersion, p.Version.Major, p.Version.Minor, regmap.MajorVersion)
+	if err := checkVersion(p.Version); err != nil {
+		return p, err
 	}
 	return p, p.check(c.bus.Size())
+}
+
+func checkVersion(version regmap.BlockVersion) error {
+	if version.Major != regmap.MajorVersion {
+		return fmt.Errorf("%w: the core has version %d.%d and this program knows %d.x; take the bitstream and the program from one release",
+			ErrVersion, version.Major, version.Minor, regmap.MajorVersion)
+	}
+	return nil
 }
 
 // checkIdentity also vouches for the reads before it, which may have been all ones by right.
@@ -138,44 +146,9 @@ func (p Parameters) check(regionSize uint32) error {
 }
 
 func (c *Card) awaitCleared() error {
-	_, err := c.await(regmap.StatusOffset, regmap.Status{Clearing: true}.Encode(),
+	_, err := c.await(regmap.StatusOffset, regmap.Status{Clearing: true}.Encode(), ErrTimeout,
 		"it is still clearing its tables; check its clock and reset")
 	return err
-}
-
-// Status is the core's state as its registers show it.
-type Status struct {
-	regmap.Status
-	// Control has the modes in force, with all-multicast if the MAC table has overflowed.
-	Control regmap.Control
-	OwnMAC  [6]byte
-	// Owned says that there has been an owner since the last reset. It may have gone.
-	Owned bool
-	// WatchdogTimeout is 0 when the watchdog is off.
-	WatchdogTimeout time.Duration
-	// WatchdogElapsed is the time since the last kick.
-	WatchdogElapsed time.Duration
-}
-
-// Status reads the modes, the watchdog and the mailbox flags.
-func (c *Card) Status() (Status, error) {
-	const first = regmap.OwnerOffset
-	var words [(regmap.WatchdogElapsedOffset-first)/4 + 1]uint32
-	if err := c.readWords(first, words[:]); err != nil {
-		return Status{}, err
-	}
-	word := func(offset int) uint32 { return words[(offset-first)/4] }
-	if word(regmap.WatchdogElapsedOffset) == allOnes {
-		return Status{}, errDead
-	}
-	return Status{
-		Status:          regmap.DecodeStatus(word(regmap.StatusOffset)),
-		Control:         regmap.DecodeControl(word(regmap.ControlOffset)),
-		OwnMAC:          address{word(regmap.OwnMACLowOffset), word(regmap.OwnMACHighOffset)}.mac(),
-		Owned:           word(regmap.OwnerOffset) != 0,
-		WatchdogTimeout: time.Duration(word(regmap.WatchdogTimeoutOffset)) * time.Millisecond,
-		WatchdogElapsed: time.Duration(word(regmap.WatchdogElapsedOffset)) * time.Millisecond,
-	}, nil
 }
 
 var errDead = fmt.Errorf("%w: check that it is present, powered and configured", ErrDead)
@@ -198,11 +171,8 @@ func (c *Card) readAny(offset uint32) (uint32, error) {
 }
 
 func (c *Card) readWords(offset uint32, words []uint32) (err error) {
-	if burst, ok := c.bus.(BurstReader); ok {
-		if err := burst.ReadBurst(offset, words); err != nil {
-			return fmt.Errorf("read registers from %#x: %w", offset, err)
-		}
-		return nil
+	if err := readBurst(c.bus, offset, words); !errors.Is(err, errors.ErrUnsupported) {
+		return err
 	}
 	for i := 0; i < len(words) && err == nil; i++ {
 		words[i], err = c.readAny(offset + 4*uint32(i))
@@ -212,7 +182,7 @@ func (c *Card) readWords(offset uint32, words []uint32) (err error) {
 
 // await polls a register until its busy bits are clear. It adds up its own
 // pauses, so a process that was stopped for a while does not blame the core.
-func (c *Card) await(offset, busy uint32, complaint string) (uint32, error) {
+func (c *Card) await(offset, busy uint32, kind error, complaint string) (uint32, error) {
 	const eagerPolls, longestPause = 16, 10 * time.Millisecond
 	var waited time.Duration
 	for polls := 1; ; polls++ {
@@ -221,7 +191,7 @@ func (c *Card) await(offset, busy uint32, complaint string) (uint32, error) {
 			return word, err
 		}
 		if waited >= coreTimeout {
-			return 0, fmt.Errorf("%w after %v: %s", ErrTimeout, coreTimeout, complaint)
+			return 0, fmt.Errorf("%w after %v: %s", kind, coreTimeout, complaint)
 		}
 		if polls > eagerPolls {
 			pause := min(waited/4+10*time.Microsecond, longestPause)

@@ -209,3 +209,25 @@ func TestReadsGiveWayToAFrameInEveryClock(t *testing.T) {
 		t.Errorf("%d frames came, and then Traffic gave %+v, %v", result.RX.FramesIn, traffic, err)
 	}
 }
+
+func TestALookupThatTrafficKeepsOutIsBusy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		core := newFakeCore(smallShape)
+		core.registers[regmap.ProbeResultOffset/4] = regmap.ProbeResult{Busy: true}.Encode()
+		_, err := probed(t, core).Lookup(nthGroup(0), nthSource(0))
+		checkError(t, "Lookup", err, ErrBusy)
+	})
+}
+
+// On PCI each read is a round trip, and the owner holds its lock through a Check.
+func TestAnEmptySlotCostsOneReadOnASelectedCore(t *testing.T) {
+	core := newFakeCore(defaultShape)
+	bus, err := SelectCore(core, 0)
+	check(t, err)
+	card := probed(t, bus)
+	core.reads = 0
+	readTables(t, card)
+	if slots := core.groups + core.sources + 2*stashSlots + core.macs; core.reads > slots+overflowWords+3 {
+		t.Errorf("%d reads for %d empty slots and the bitmap", core.reads, slots)
+	}
+}

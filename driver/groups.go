@@ -26,9 +26,9 @@ type groupTables struct {
 	byHandle    []*placedGroup
 	freeHandles []uint16 // the longest unused first
 
-	overflowed waitlist[groupKey, *filter]      // passed by the bitmap
-	anySource  waitlist[groupKey, *placedGroup] // placed without their sources
-	unfiltered waitlist[groupKey, struct{}]     // IPv6 groups on a core that passes all IPv6
+	overflowed  waitlist[groupKey, *filter]      // passed by the bitmap
+	anySource   waitlist[groupKey, *placedGroup] // placed without their sources
+	unsupported waitlist[groupKey, struct{}]     // IPv6 groups on a core that passes all IPv6
 	// lastOverflowed lets a run of groups with one filter share it.
 	lastOverflowed *filter
 }
@@ -56,7 +56,7 @@ func (t *groupTables) set(key groupKey, f filter) {
 			t.reload(g)
 		}
 	case key.ipv6 && !t.w.ipv6:
-		t.unfiltered.put(key, struct{}{})
+		t.unsupported.put(key, struct{}{})
 	case t.overflowed.has(key) || !t.place(key, f):
 		if *t.lastOverflowed != f {
 			t.lastOverflowed = new(f)
@@ -74,7 +74,7 @@ func (t *groupTables) leave(key groupKey) {
 		if t.overflowed.remove(key) {
 			t.bitmap.releaseLater(key)
 		}
-		t.unfiltered.remove(key)
+		t.unsupported.remove(key)
 		return
 	}
 	t.groups.remove(t.groupOccupant(g))

@@ -34,7 +34,7 @@ type probeKey [(regmap.ProbeInfoOffset-regmap.ProbeGroup0Offset)/4 + 1]uint32
 
 // Lookup sends a key through the pipeline that frames take. The zero Addr
 // stands for the unspecified source. It writes the PROBE registers, which no
-// owner uses, and nothing else.
+// owner uses, and nothing else. While a frame arrives in every clock the error is [ErrBusy].
 func (c *Card) Lookup(key Key, source netip.Addr) (Lookup, error) {
 	var sources []netip.Addr
 	if source.IsValid() {
@@ -69,7 +69,7 @@ func (c *Card) probe(key probeKey) (found Lookup, ours bool, err error) {
 	if w.write(regmap.ProbeStartOffset, 1); w.err != nil {
 		return found, false, w.err
 	}
-	word, err := c.await(regmap.ProbeResultOffset, regmap.ProbeResult{Busy: true}.Encode(),
+	word, err := c.await(regmap.ProbeResultOffset, regmap.ProbeResult{Busy: true}.Encode(), ErrBusy,
 		"frames leave no clock for the lookup; try again")
 	if err != nil {
 		return found, false, err

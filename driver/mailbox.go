@@ -38,7 +38,7 @@ func (o *Owner) Send(frame []byte) error {
 	}
 	o.sending.Lock()
 	defer o.sending.Unlock()
-	if _, err := o.await(regmap.StatusOffset, regmap.Status{TxBusy: true}.Encode(),
+	if _, err := o.await(regmap.StatusOffset, regmap.Status{TxBusy: true}.Encode(), ErrTimeout,
 		"the last frame has not left the transmit mailbox; check the link"); err != nil {
 		return err
 	}

@@ -265,3 +265,18 @@ func TestRetagKeepsFiltersAndJoinsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestIPv6GroupsOnACoreWithoutIPv6TakeNoRoom(t *testing.T) {
+	core := newFakeCore(ipv4Shape)
+	o := enabled(t, core)
+	if writes, _ := cost(t, core, o, join(group6(1, 0)), from(churnSources6[0], group6(2, 0))); writes != 0 {
+		t.Errorf("%d writes", writes)
+	}
+	apply(t, o, each(join, 0, 11)...)
+	checkUsage(t, o, Usage{Groups: 8, OverflowGroups: 3, UnsupportedGroups: 2})
+	checkPlacement(t, o, group6(1, 0), Overflow)
+	apply(t, o, append(each(leave, 0, 11), leave(group6(1, 0)))...)
+	if checkUsage(t, o, Usage{UnsupportedGroups: 1}); o.Usage().Degraded() {
+		t.Error("empty tables count as full")
+	}
+}

@@ -16,7 +16,8 @@ const (
 	// AnySource groups pass from every source, because their list did not fit.
 	AnySource
 	// Overflow groups have no entry, and so no tag and no counters. They pass
-	// from every source, and so do the groups that share their overflow bit.
+	// from every source, and so do the groups that share their overflow bit. On a
+	// core built without IPv6 that is every IPv6 group.
 	Overflow
 )
 
@@ -46,16 +47,16 @@ type Usage struct {
 	Groups, Sources, MACs int
 	// AnySourceGroups counts those of Groups that lack their source list.
 	AnySourceGroups int
-	// OverflowGroups counts the wanted groups that have no entry.
+	// OverflowGroups counts the wanted groups that have no entry for want of room.
 	OverflowGroups int
-	// UnfilteredGroups counts those of OverflowGroups that no room would help: the
-	// IPv6 ones, on a core built without IPv6.
-	UnfilteredGroups int
+	// UnsupportedGroups counts the other groups in [Overflow], which no room would
+	// help: the IPv6 ones, on a core built without IPv6.
+	UnsupportedGroups int
 	// OverflowMACs counts the wanted MACs that have no entry, and so hold all-multicast on.
 	OverflowMACs int
 }
 
-// Degraded reports whether the filter passes more than is wanted.
+// Degraded reports whether something wanted has not fitted in its table.
 func (u Usage) Degraded() bool { return u.AnySourceGroups+u.OverflowGroups+u.OverflowMACs > 0 }
 
 // Usage answers from the shadow, without a register access.
@@ -64,13 +65,13 @@ func (o *Owner) Usage() Usage {
 	defer o.mu.Unlock()
 	t := o.tables
 	return Usage{
-		Groups:           t.groups.used,
-		Sources:          t.sources.used,
-		MACs:             o.macs.used(),
-		AnySourceGroups:  t.anySource.len(),
-		OverflowGroups:   t.overflowed.len() + t.unfiltered.len(),
-		UnfilteredGroups: t.unfiltered.len(),
-		OverflowMACs:     o.macs.waiting.len(),
+		Groups:            t.groups.used,
+		Sources:           t.sources.used,
+		MACs:              o.macs.used(),
+		AnySourceGroups:   t.anySource.len(),
+		OverflowGroups:    t.overflowed.len(),
+		UnsupportedGroups: t.unsupported.len(),
+		OverflowMACs:      o.macs.waiting.len(),
 	}
 }
 
@@ -99,7 +100,7 @@ func (t *groupTables) locate(key groupKey) Location {
 		return Location{Exact, int(t.slot(g)), int(g.handle)}
 	case g != nil:
 		return Location{AnySource, int(t.slot(g)), int(g.handle)}
-	case t.overflowed.has(key) || t.unfiltered.has(key):
+	case t.overflowed.has(key) || t.unsupported.has(key):
 		return Location{Overflow, -1, -1}
 	}
 	return Location{Absent, -1, -1}

@@ -87,7 +87,11 @@ func sourcesFor(key Key) []netip.Addr {
 
 func newChurn(t *testing.T, core testCore, s shape, seed uint64, seen *coverage) *churn {
 	c := &churn{t: t, random: rand.New(rand.NewPCG(seed, 1)), core: core, seen: seen, longestList: 4 * s.sources / s.groups}
-	for i := range s.groups * 3 / 2 {
+	keys := s.groups * 3 / 2
+	if s.noIPv6 {
+		keys = s.groups * 9 / 4 // a third of them take no slot
+	}
+	for i := range keys {
 		key := nthGroup(int(seed%1000)<<8 + i/2)
 		if i%3 == 2 {
 			key.Group = address{uint32(i), c.random.Uint32(), 0, 0xFF3E0000}.ip(true)
@@ -292,6 +296,30 @@ func TestReprogramAfterABusErrorAtAnyWrite(t *testing.T) {
 			c.interruptedStep()
 			checkError(t, "Reprogram on a broken bus", c.owner.Reprogram(), errBusDown)
 			c.bus.down = false
+			check(t, c.owner.Reprogram())
+			c.checkAtRest()
+		}
+		c.finish()
+	}
+}
+
+func TestReprogramAfterAResetAtAnyWrite(t *testing.T) {
+	for seed := range uint64(3) {
+		core := newFakeCore(smallShape)
+		c, writesToReset := newChurn(t, core, smallShape, seed, new(coverage)), 0
+		c.bus.afterWrite = func() {
+			if writesToReset--; writesToReset == 0 {
+				check(t, core.Reset())
+			}
+			c.afterWrite()
+		}
+		for c.steps < 4*len(c.keys) {
+			var err error
+			for writesToReset = 1 + c.random.IntN(40); writesToReset > 0; {
+				check(t, err)
+				err = c.step()
+			}
+			checkError(t, "a change across a reset", err, ErrReset)
 			check(t, c.owner.Reprogram())
 			c.checkAtRest()
 		}

@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"errors"
 	"slices"
 
 	"example.com/mcnic/regmap"
@@ -77,8 +78,8 @@ func (c *Card) readEntries(table Table, first, count int) ([]entry, error) {
 
 // readEntryWords skips the body of an empty slot where each read is paid for singly.
 func (c *Card) readEntryWords(offset uint32, words []uint32) error {
-	if _, ok := c.bus.(BurstReader); ok {
-		return c.readWords(offset, words)
+	if err := readBurst(c.bus, offset, words); !errors.Is(err, errors.ErrUnsupported) {
+		return err
 	}
 	for slot := range slices.Chunk(words, entryWords) {
 		info, err := c.read(offset + regmap.EntryInfoOffset)

@@ -87,13 +87,3 @@ func (w *writer) commit(table Table, slot int32, e entry, clearCounters bool) {
 		Slot: uint32(slot), Table: uint32(table), ClearCounters: clearCounters, Valid: e.valid(),
 	}.Encode())
 }
-
-// flush starts held-back writes on their way, where no read follows to do it.
-func flush(bus Bus) error {
-	if flusher, ok := bus.(Flusher); ok {
-		if err := flusher.Flush(); err != nil {
-			return fmt.Errorf("flush register writes: %w", err)
-		}
-	}
-	return nil
-}

@@ -200,5 +200,5 @@ func AlwaysPasses(group netip.Addr) bool {
 // way to a frame in every clock.
 func Saturated(err error) bool {
 	refusal, _ := errors.AsType[*control.Error](err)
-	return errors.Is(err, driver.ErrBusy) || errors.Is(err, driver.ErrTimeout) || refusal != nil && refusal.Code == control.CodeUnavailable
+	return errors.Is(err, driver.ErrBusy) || refusal != nil && refusal.Code == control.CodeUnavailable
 }

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// MaxOverflowChecked is how many of the groups in overflow are looked up.
-	MaxOverflowChecked = 1024
+	// maxOverflowChecked is how many of the groups in overflow are looked up.
+	maxOverflowChecked = 1024
 
 	// A change under way looks like a problem. While the tables stand still two
 	// readings settle it; while they do not, it must be in all of mostReadings.
@@ -148,7 +148,7 @@ func (d *Dump) faultProblems() []Problem {
 
 // Wanted is the daemon's table, in memory that the card's size bounds.
 type Wanted struct {
-	// Placed have a slot. Overflow has at most MaxOverflowChecked of the others.
+	// Placed have a slot. Overflow has at most maxOverflowChecked of the others.
 	Placed, Overflow, MACs []control.Group
 }
 
@@ -161,9 +161,9 @@ func ReadWanted(ctx context.Context, s *site.Site) (w Wanted, err error) {
 	if w.MACs, err = s.Groups(ctx, control.GroupsParams{VLAN: new(uint16(joins.MaxVLAN + 1))}, math.MaxInt); err != nil {
 		return w, err
 	}
-	w.Overflow, err = s.Groups(ctx, control.GroupsParams{Degraded: true, NoCounters: true}, MaxOverflowChecked+len(w.Placed))
+	w.Overflow, err = s.Groups(ctx, control.GroupsParams{Degraded: true, NoCounters: true}, maxOverflowChecked+len(w.Placed))
 	w.Overflow = slices.DeleteFunc(w.Overflow, func(g control.Group) bool { return g.Placement != control.Overflow || g.Kind == control.KindMAC })
-	w.Overflow = w.Overflow[:min(len(w.Overflow), MaxOverflowChecked)]
+	w.Overflow = w.Overflow[:min(len(w.Overflow), maxOverflowChecked)]
 	return w, err
 }
 

@@ -340,3 +340,23 @@ func TestOnlyAKilledOwnerIsWaitedFor(t *testing.T) {
 		}
 	}
 }
+
+func TestAMACThatIsLeftAndJoinedAtOnceStays(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, Config{Strict: true}, Health{})
+	const text = "01:1b:19:00:00:00"
+	mac := [][6]byte{cardtest.Joins(t, text)[0].MAC}
+	b.must(errors.Join(b.card.ChangeMACs("a", mac, nil), b.card.ChangeMACs("a", mac, mac)))
+	b.Passes(text)
+}
+
+func TestAnyWatchdogIsKickedInTimeAndKeepsTheCheckOnTime(t *testing.T) {
+	for watchdog, want := range map[time.Duration]time.Duration{
+		0: time.Second / 2, time.Hour: time.Second / 2, 1790 * time.Millisecond: time.Second / 3,
+		time.Second: time.Second / 4, 20 * time.Millisecond: 5 * time.Millisecond, 1: time.Millisecond,
+	} {
+		if got := tickInterval(watchdog); got != want {
+			t.Errorf("a watchdog of %v gives a tick of %v, want %v", watchdog, got, want)
+		}
+	}
+}

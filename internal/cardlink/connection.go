@@ -82,15 +82,11 @@ func (b currentBus) Flush() error {
 	return nil
 }
 
-func (b currentBus) ReadBurst(offset uint32, words []uint32) (err error) {
-	bus := b.current()
-	if burst, ok := bus.(driver.BurstReader); ok {
+func (b currentBus) ReadBurst(offset uint32, words []uint32) error {
+	if burst, ok := b.current().(driver.BurstReader); ok {
 		return burst.ReadBurst(offset, words)
 	}
-	for i := 0; i < len(words) && err == nil; i++ {
-		words[i], err = bus.Read32(offset + 4*uint32(i))
-	}
-	return err
+	return errors.ErrUnsupported
 }
 
 type interruptingBus struct{ currentBus }

@@ -51,15 +51,15 @@ func (c *Card) noteChange(err error) {
 		c.fail(err)
 	}
 	usage := c.owner.Usage()
-	if usage.UnfilteredGroups > 0 && !c.toldOfIPv6 {
+	if usage.UnsupportedGroups > 0 && !c.toldOfIPv6 {
 		c.toldOfIPv6 = true
 		c.log.Info("the core was built without IPv6, so all IPv6 multicast passes")
 	}
 	switch {
-	case lacksRoom(usage):
+	case usage.Degraded():
 		if c.degradedAt.IsZero() {
 			c.log.Warn("a table is full: nothing is lost, but unwanted frames pass; see 'mcnic groups --degraded'",
-				"any_source", usage.AnySourceGroups, "overflow", usage.OverflowGroups-usage.UnfilteredGroups, "macs", usage.OverflowMACs)
+				"any_source", usage.AnySourceGroups, "overflow", usage.OverflowGroups, "macs", usage.OverflowMACs)
 		}
 		c.degradedAt = time.Now()
 	case !c.degradedAt.IsZero() && time.Since(c.degradedAt) >= settleTime:
@@ -69,12 +69,7 @@ func (c *Card) noteChange(err error) {
 }
 
 // Full reports whether something wanted has not fitted in its table.
-func (c *Card) Full() bool { return lacksRoom(c.owner.Usage()) }
-
-func lacksRoom(usage driver.Usage) bool {
-	usage.OverflowGroups -= usage.UnfilteredGroups
-	return usage.Degraded()
-}
+func (c *Card) Full() bool { return c.owner.Usage().Degraded() }
 
 // SetTags sets the tags that groups' frames carry, now or once they are
 // joined. A tag of 0 is none.
@@ -117,7 +112,7 @@ func (c *Card) editMode(edit func(*driver.Mode)) {
 }
 
 // ChangeMACs changes the multicast MACs that one owner holds. A MAC passes for
-// as long as any owner holds it.
+// as long as any owner holds it. One that is in both lists is joined.
 func (c *Card) ChangeMACs(owner string, join, leave [][6]byte) error {
 	if len(join)+len(leave) == 0 {
 		return nil
@@ -131,9 +126,7 @@ func (c *Card) ChangeMACs(owner string, join, leave [][6]byte) error {
 		}
 	}
 	for _, mac := range join {
-		if c.macs[mac] == nil {
-			changes = append(changes, driver.MACChange{MAC: mac, Wanted: true})
-		}
+		changes = append(changes, driver.MACChange{MAC: mac, Wanted: true})
 	}
 	if len(changes) > 0 {
 		if err := c.apply(driver.Batch{MACs: changes}); err != nil {

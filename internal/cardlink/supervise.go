@@ -33,12 +33,17 @@ type supervisor struct {
 	off       bool // the filter is off after a recovery
 }
 
-func (s *supervisor) run() {
-	interval := longestTick
-	if s.cfg.Watchdog > 0 {
-		interval = min(interval, s.cfg.Watchdog/kicksPerTimeout)
+// tickInterval divides checkInterval, so that no check waits for a late tick.
+func tickInterval(watchdog time.Duration) time.Duration {
+	longest := longestTick
+	if watchdog > 0 {
+		longest = min(longest, max(watchdog/kicksPerTimeout, time.Millisecond))
 	}
-	ticker := time.NewTicker(interval)
+	return checkInterval / ((checkInterval + longest - 1) / longest)
+}
+
+func (s *supervisor) run() {
+	ticker := time.NewTicker(tickInterval(s.cfg.Watchdog))
 	defer ticker.Stop()
 	for {
 		select {

@@ -1,6 +1,7 @@
 package regs
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -75,13 +76,10 @@ func (b *loggedBus) Flush() error {
 	return nil
 }
 
-func (b *loggedBus) ReadBurst(offset uint32, words []uint32) (err error) {
+func (b *loggedBus) ReadBurst(offset uint32, words []uint32) error {
 	burst, ok := b.Bus.(driver.BurstReader)
 	if !ok {
-		for i := 0; i < len(words) && err == nil; i++ {
-			words[i], err = b.Read32(offset + 4*uint32(i))
-		}
-		return err
+		return errors.ErrUnsupported
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
