@@ -49,6 +49,15 @@ func Prebuild(ctx context.Context, config Config, directory string) (string, err
 
 func prebuiltName(d design) string { return "sim-" + d.hash() }
 
+// findPrebuilt looks only beside a bin directory: for a program in /tmp/work,
+// anybody could have made /tmp/lib.
+func findPrebuilt(program string, d design) (path string, ok bool) {
+	bin := filepath.Dir(program)
+	path = filepath.Join(filepath.Dir(bin), "lib", "mcnic", prebuiltName(d))
+	_, err := os.Stat(path)
+	return path, err == nil && filepath.Base(bin) == "bin"
+}
+
 // findOrBuild returns the path of the simulator for a configuration.
 func findOrBuild(ctx context.Context, config Config) (string, error) {
 	d, err := newDesign(config)
@@ -56,8 +65,7 @@ func findOrBuild(ctx context.Context, config Config) (string, error) {
 		return "", err
 	}
 	if self, err := os.Executable(); err == nil {
-		prebuilt := filepath.Join(filepath.Dir(self), "..", "lib", "mcnic", prebuiltName(d))
-		if _, err := os.Stat(prebuilt); err == nil {
+		if prebuilt, ok := findPrebuilt(self, d); ok {
 			return prebuilt, nil
 		}
 	}

@@ -109,3 +109,15 @@ func TestUnusableCacheNamesTheVariable(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestOnlyAProgramInBinTakesAPrebuiltSimulator(t *testing.T) {
+	prefix, d := t.TempDir(), design{}
+	if err := (sources{"lib/mcnic/" + prebuiltName(d): nil}).writeTo(prefix); err != nil {
+		t.Fatal(err)
+	}
+	for program, want := range map[string]bool{"bin/mcnic": true, "work/mcnic": false, "other/bin/mcnic": false} {
+		if _, got := findPrebuilt(filepath.Join(prefix, program), d); got != want {
+			t.Errorf("%s finds it: %t", program, got)
+		}
+	}
+}

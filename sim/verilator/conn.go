@@ -81,13 +81,13 @@ func (c *Conn) readHello(input io.Reader) error {
 	hello := make([]byte, headerBytes+16)
 	_ = c.socket.SetReadDeadline(time.Now().Add(c.patience))
 	if _, err := io.ReadFull(input, hello); err != nil {
-		return fmt.Errorf("no greeting from %q: check that it is the socket of a running `mcnic sim`: %w", c.path, err)
+		return fmt.Errorf("no greeting from %q: check that it is the socket of a running 'mcnic sim': %w", c.path, err)
 	}
 	_ = c.socket.SetReadDeadline(time.Time{})
 	fields := decoder{rest: hello}
 	kind, _, magic, version := fields.uint32(), fields.uint32(), fields.uint32(), fields.uint32()
 	if event(kind) != eventHello || magic != protocolMagic {
-		return fmt.Errorf("%q is not a simulator's socket: give the path that `mcnic sim --socket` was given", c.path)
+		return fmt.Errorf("%q is not a simulator's socket: give the path that 'mcnic sim --socket' was given", c.path)
 	}
 	if version != protocolVersion {
 		return fmt.Errorf("the simulator at %q speaks protocol %d and this program %d: use the same release for both",

@@ -196,7 +196,7 @@ func TestStoppedSimulatorFailsEveryCall(t *testing.T) {
 		}
 	}
 	_, err := simulator.Dial()
-	expectError(t, err, "start one with `mcnic sim")
+	expectError(t, err, "start one with 'mcnic sim")
 }
 
 func BenchmarkRegisters(b *testing.B) {

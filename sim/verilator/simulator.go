@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Simulator is a running simulated card.
@@ -31,16 +34,70 @@ func Start(ctx context.Context, config Config) (*Simulator, error) {
 		return nil, err
 	}
 	config = config.withDefaults()
-	if config.Socket != "" {
-		if err := checkSocketFree(config.Socket); err != nil {
+	// A build may take a minute, so whatever can be refused is refused first.
+	if err := checkPaths(config); err != nil {
+		return nil, err
+	}
+	var taps []inherited
+	defer func() { // only the child may go on holding them, so that they vanish with it
+		for _, tap := range taps {
+			_ = tap.file.Close()
+		}
+	}()
+	for _, tap := range []struct{ role, name string }{{"wire", config.Wire}, {"netdev", config.Netdev}} {
+		if tap.name == "" {
+			continue
+		}
+		file, err := openTAP(tap.name, tap.role == "wire")
+		if err != nil {
 			return nil, err
 		}
+		taps = append(taps, inherited{tap.role, file})
 	}
 	program, err := findOrBuild(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	return launch(ctx, program, config)
+	return launch(ctx, program, config, taps)
+}
+
+// inherited is a file for the process, and the argument that gives its descriptor.
+type inherited struct {
+	argument string
+	file     *os.File
+}
+
+// checkPaths changes nothing.
+func checkPaths(config Config) error {
+	if config.Socket != "" {
+		if err := checkSocketFree(config.Socket); err != nil {
+			return err
+		}
+		if err := checkWritable(filepath.Dir(config.Socket)); err != nil {
+			return socketRefused(config.Socket, err)
+		}
+	}
+	if config.Trace == "" {
+		return nil
+	}
+	target := config.Trace
+	if info, err := os.Stat(target); errors.Is(err, fs.ErrNotExist) {
+		target = filepath.Dir(target)
+	} else if err == nil && info.IsDir() {
+		return traceRefused(config.Trace, unix.EISDIR)
+	}
+	if err := checkWritable(target); err != nil {
+		return traceRefused(config.Trace, err)
+	}
+	return nil
+}
+
+func checkWritable(path string) error {
+	return unix.Faccessat(unix.AT_FDCWD, path, unix.W_OK, unix.AT_EACCESS)
+}
+
+func traceRefused(path string, err error) error {
+	return fmt.Errorf("cannot write the trace %q: %w; name a file in a directory that you may write to", path, err)
 }
 
 // Socket returns the path that the simulator listens on.
@@ -65,21 +122,19 @@ func (s *Simulator) Close() error {
 	return s.exit
 }
 
-func launch(ctx context.Context, program string, config Config) (*Simulator, error) {
+func launch(ctx context.Context, program string, config Config, taps []inherited) (*Simulator, error) {
+	if config.Trace != "" {
+		// Verilator's writer gives no reason when it cannot open its file.
+		if err := os.WriteFile(config.Trace, nil, 0o666); err != nil {
+			return nil, traceRefused(config.Trace, errors.Unwrap(err))
+		}
+	}
 	socket, removeSocket, err := prepareSocket(&config)
 	if err != nil {
 		return nil, err
 	}
-	process, err := command(program, config, socket.file)
-	var s *Simulator
-	var ready <-chan bool
-	if err == nil {
-		s, ready, err = supervise(process, removeSocket)
-	}
-	// Only the child may hold these, so that they vanish with it.
-	for _, file := range process.ExtraFiles {
-		_ = file.Close()
-	}
+	s, ready, err := supervise(command(program, config, append(taps, inherited{"listener", socket.file})), removeSocket)
+	_ = socket.file.Close() // nobody listens once the child has gone
 	if err != nil {
 		removeSocket()
 		return nil, err
@@ -120,40 +175,22 @@ func prepareSocket(config *Config) (socket *listener, remove func(), err error) 
 }
 
 // command prepares the process, with the arguments that harness/main.cpp reads.
-// Even on failure the caller closes its ExtraFiles.
-func command(program string, config Config, socket *os.File) (*exec.Cmd, error) {
+func command(program string, config Config, files []inherited) *exec.Cmd {
 	process := exec.Command(program,
 		fmt.Sprint("seed=", config.Seed),
 		fmt.Sprint("warm-up=", config.clearingClocks()),
 		fmt.Sprint("wall-time=", !config.ManualTime))
 	// Ctrl-C goes to the parent alone, which then stops the simulator in order.
 	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	inherit := func(name string, file *os.File) {
+	for i, f := range files {
 		const firstExtraFile = 3
-		process.Args = append(process.Args, fmt.Sprintf("%s=%d", name, firstExtraFile+len(process.ExtraFiles)))
-		process.ExtraFiles = append(process.ExtraFiles, file)
-	}
-	inherit("listener", socket)
-	for _, tap := range []struct{ role, name string }{{"wire", config.Wire}, {"netdev", config.Netdev}} {
-		if tap.name == "" {
-			continue
-		}
-		file, err := openTAP(tap.name, tap.role == "wire")
-		if err != nil {
-			return process, err
-		}
-		inherit(tap.role, file)
+		process.Args = append(process.Args, fmt.Sprintf("%s=%d", f.argument, firstExtraFile+i))
+		process.ExtraFiles = append(process.ExtraFiles, f.file)
 	}
 	if config.Trace != "" {
-		// Verilator's writer gives no reason when it cannot open its file.
-		file, err := os.Create(config.Trace)
-		if err != nil {
-			return process, fmt.Errorf("cannot write the trace: %w", err)
-		}
-		_ = file.Close()
 		process.Args = append(process.Args, "trace="+config.Trace)
 	}
-	return process, nil
+	return process
 }
 
 // supervise starts the process, and calls cleanUp when it has exited. The channel

@@ -49,7 +49,7 @@ func TestBadConfigsAreRefused(t *testing.T) {
 
 func TestMissingToolIsNamedWithItsRemedy(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	expectStartError(t, verilator.Config{}, "verilator is missing: install them with `sudo apt-get install verilator g++")
+	expectStartError(t, verilator.Config{}, "verilator is missing: install them with 'sudo apt-get install verilator g++")
 }
 
 func TestRTLComesFromTheEnvironment(t *testing.T) {
@@ -84,7 +84,6 @@ func TestSocketPath(t *testing.T) {
 	if kept, _ := os.ReadFile(config.Socket); string(kept) != "precious" {
 		t.Errorf("the file now holds %q", kept)
 	}
-	expectStartError(t, verilator.Config{Socket: filepath.Join(directory, "absent", "card.sock")}, "choose a directory that exists")
 }
 
 func TestSimulatorDiesWithItsParent(t *testing.T) {
@@ -141,6 +140,7 @@ func TestTAPDevicesCarryFramesThroughTheCore(t *testing.T) {
 	}
 	testenv.NeedTUN(t)
 	simulator, conn := cosim.Start(t, verilator.Config{Wire: "cable0", Netdev: "card0"})
+	t.Setenv("PATH", "") // these are refused before any build
 	expectStartError(t, verilator.Config{Wire: "cable0"}, "choose another name")
 	expectStartError(t, verilator.Config{Netdev: "lo"}, "choose another name")
 
@@ -172,5 +172,22 @@ func TestTAPDevicesCarryFramesThroughTheCore(t *testing.T) {
 	must(t, simulator.Close())
 	if _, err := net.InterfaceByName("card0"); err == nil {
 		t.Error("the netdev outlived the simulator")
+	}
+}
+
+// With no tools on the PATH, a mistake that is noticed after the build goes unreported.
+func TestMistakesAreRefusedBeforeTheBuild(t *testing.T) {
+	directory := t.TempDir()
+	absent := filepath.Join(directory, "absent", "file")
+	t.Setenv("PATH", directory)
+	expectStartError(t, verilator.Config{Socket: absent}, "choose a directory that exists")
+	expectStartError(t, verilator.Config{Trace: absent}, "cannot write the trace")
+	expectStartError(t, verilator.Config{Trace: directory}, "is a directory")
+
+	earlier := filepath.Join(directory, "earlier.fst")
+	must(t, os.WriteFile(earlier, []byte("precious"), 0o644))
+	expectStartError(t, verilator.Config{Trace: earlier}, "verilator is missing")
+	if kept, _ := os.ReadFile(earlier); string(kept) != "precious" {
+		t.Errorf("a failed build left %q in the earlier trace", kept)
 	}
 }

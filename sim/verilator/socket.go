@@ -45,7 +45,7 @@ func connectSocket(path string) (socket net.Conn, err error) {
 	case cause == unix.EACCES:
 		return nil, fmt.Errorf("connecting to the simulator at %q: %w; run as the user who started it", path, cause)
 	default:
-		return nil, fmt.Errorf("no simulator at %q: %w; start one with `mcnic sim --socket PATH`", path, cause)
+		return nil, fmt.Errorf("no simulator at %q: %w; start one with 'mcnic sim --socket PATH'", path, cause)
 	}
 }
 
@@ -99,9 +99,13 @@ func listenBeside(path string) (*listener, error) {
 	}
 	if err != nil {
 		l.close()
-		return nil, fmt.Errorf("cannot create the socket %q: %w; choose a directory that exists and that you may write to", path, err)
+		return nil, socketRefused(path, err)
 	}
 	return l, nil
+}
+
+func socketRefused(path string, err error) error {
+	return fmt.Errorf("cannot create the socket %q: %w; choose a directory that exists and that you may write to", path, err)
 }
 
 // publish gives the socket its public name, in place of a dead socket.

@@ -36,7 +36,7 @@ func checkInterfaceName(name string) error {
 func openTAP(name string, silent bool) (*os.File, error) {
 	fd, err := unix.Open(tunDevice, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return nil, fmt.Errorf("cannot open %s for TAP %q: %w; load the tun module, and run as root or `chmod 666 %[1]s`",
+		return nil, fmt.Errorf("cannot open %s for TAP %q: %w; load the tun module, and run as root or 'chmod 666 %[1]s'",
 			tunDevice, name, err)
 	}
 	err = attachTAP(fd, name)
@@ -49,7 +49,7 @@ func openTAP(name string, silent bool) (*os.File, error) {
 	_ = unix.Close(fd)
 	switch {
 	case errors.Is(err, unix.EPERM):
-		return nil, fmt.Errorf("cannot create TAP %q: %w; run as root, or inside `unshare -Urn`", name, err)
+		return nil, fmt.Errorf("cannot create TAP %q: %w; run as root, or inside 'unshare -Urn'", name, err)
 	case errors.Is(err, unix.EBUSY), errors.Is(err, unix.EINVAL):
 		return nil, fmt.Errorf("cannot create TAP %q: an interface of that name is in use; choose another name", name)
 	default:

@@ -10,7 +10,7 @@ import (
 	"syscall"
 )
 
-const installHint = "install them with `sudo apt-get install verilator g++ zlib1g-dev`"
+const installHint = "install them with 'sudo apt-get install verilator g++ zlib1g-dev'"
 
 // toolchain is the Verilator and the compiler on this machine.
 type toolchain struct {
@@ -59,7 +59,7 @@ func askToolchain(ctx context.Context) (toolchain, error) {
 		}
 	}
 	if tools.include == "" {
-		return toolchain{}, fmt.Errorf("`verilator -V` names no VERILATOR_ROOT, so the tools are damaged: %s", installHint)
+		return toolchain{}, fmt.Errorf("'verilator -V' names no VERILATOR_ROOT, so the tools are damaged: %s", installHint)
 	}
 	return tools, nil
 }
