@@ -11,8 +11,10 @@ import (
 )
 
 const joinOutput = `goos: linux
-BenchmarkLinuxSockets/1000 	       3	   9000000 ns/op	         0.008 median-s
-BenchmarkLinuxSockets/30000-2 	       3	7100000000 ns/op	         7 median-s
+BenchmarkLinuxSockets/one/1000 	       3	   9000000 ns/op	         0.008 median-s
+BenchmarkLinuxSockets/one/30000-2 	       3	7100000000 ns/op	         7 median-s
+BenchmarkLinuxSockets/many/30000 	       3	 100000000 ns/op	         0.07 median-s
+BenchmarkLinuxSockets/many-oldest-first/30000 	       3	9100000000 ns/op	         9 median-s
 BenchmarkJoinAndLeave/prefixes/30000 	       5	 300000000 ns/op	         0.14 median-s
 BenchmarkJoinAndLeave/lines/30000 	       5	 300000000 ns/op	         0.35 median-s
 BenchmarkJoinAndLeave/scattered/30000 	       5	 600000000 ns/op	         0.3512 median-s
@@ -28,10 +30,12 @@ func joinResults() results {
 
 func TestOutputBecomesLinesThatShowAMiss(t *testing.T) {
 	figures := &reader{results: joinResults()}
-	want := "| `join` | Join and then leave 30,000 groups: a Linux socket | 7 s |  |\n" +
-		"|  | The same with `mcnic`, as prefixes | 140 ms: 50 times as fast | 20 times |\n" +
-		"|  | The same with `mcnic`, as consecutive lines | 350 ms: 20 times as fast | 20 times |\n" +
-		"|  | The same with `mcnic`, as scattered lines | 351 ms: 19.9 times as fast | 20 times: **missed** |\n"
+	want := "| `join` | Join and then leave 30,000 groups in Linux: one socket, newest left first | 7 s |  |\n" +
+		"|  | The same with 20 groups a socket, newest left first | 70 ms |  |\n" +
+		"|  | The same with 20 groups a socket, oldest left first | 9 s |  |\n" +
+		"|  | The same with `mcnic`, as prefixes | 140 ms: 50 times the speed of one socket, and 0.5 times Linux's best | 20 times one socket |\n" +
+		"|  | The same with `mcnic`, as consecutive lines | 350 ms: 20 times the speed of one socket, and 0.2 times Linux's best | 20 times one socket |\n" +
+		"|  | The same with `mcnic`, as scattered lines | 351 ms: 19.9 times the speed of one socket, and 0.199 times Linux's best | 20 times one socket: **missed** |\n"
 	if diff := cmp.Diff(want, formatLines("join", joinLines(figures))); diff != "" || figures.err() != nil {
 		t.Error(diff, figures.err())
 	}
@@ -98,7 +102,7 @@ func TestThePlotNamesEveryCurve(t *testing.T) {
 	if err := writePlot(path, joinResults()); err != nil {
 		t.Fatal(err)
 	}
-	for _, label := range []string{"A Linux socket", "mcnic, prefixes", "mcnic, scattered lines", ">10,000<", ">100 ms<"} {
+	for _, label := range []string{"Linux, one socket", "oldest left first", "mcnic, prefixes", "mcnic, scattered lines", ">10,000<", ">100 ms<"} {
 		if !strings.Contains(read(t, path), label) {
 			t.Errorf("%s is missing", label)
 		}

@@ -16,8 +16,8 @@ import (
 
 const plotPath = "docs/join-time.svg"
 
-// curveColors stay apart for the colour-blind. The first is Linux's.
-var curveColors = []color.RGBA{{213, 94, 0, 255}, {0, 114, 178, 255}, {0, 158, 115, 255}, {90, 90, 90, 255}}
+// curveColors stay apart for the colour-blind. The warm ones are Linux's.
+var curveColors = []color.RGBA{{213, 94, 0, 255}, {230, 159, 0, 255}, {204, 121, 167, 255}, {0, 114, 178, 255}, {0, 158, 115, 255}, {90, 90, 90, 255}}
 
 // writePlot draws the time to join and leave against the number of groups.
 func writePlot(path string, all results) error {
@@ -31,7 +31,11 @@ func writePlot(path string, all results) error {
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
 	p.Add(grid)
 
-	labels, curves := []string{"A Linux socket"}, [][]point{figures.series("e2e/LinuxSockets", "median-s")}
+	var labels []string
+	var curves [][]point
+	for _, use := range socketUses {
+		labels, curves = append(labels, "Linux, "+use.description), append(curves, figures.series("e2e/LinuxSockets/"+use.name, "median-s"))
+	}
 	for _, f := range forms {
 		labels, curves = append(labels, "mcnic, "+f.description), append(curves, figures.series("e2e/JoinAndLeave/"+f.name, "median-s"))
 	}
@@ -52,7 +56,7 @@ func writePlot(path string, all results) error {
 		p.Add(curve, marks)
 		p.Legend.Add(labels[i], curve, marks)
 	}
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = p.X.Min/1.2, p.X.Max*1.3, p.Y.Min/1.5, p.Y.Max*1.5
+	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = p.X.Min/1.2, p.X.Max*1.3, p.Y.Min/1.5, p.Y.Max*4 // room for the legend
 	return saveSVG(p, path)
 }
 

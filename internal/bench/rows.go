@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"strings"
 )
 
@@ -34,7 +35,7 @@ var rows = []row{
 	{"load", []benchmark{{"driver", "Load$", "1x"}}, loadLines},
 	{"accesses", []benchmark{{"driver", "Accesses$", "1x"}}, accessLines},
 	{"unwanted", []benchmark{{cosim, "Unwanted$", "1x"}}, unwantedLines},
-	{"join", []benchmark{{e2e, "JoinAndLeave$", "5x"}, {e2e, "LinuxSockets$", "1x"}}, joinLines},
+	{"join", []benchmark{{e2e, "JoinAndLeave$", "5x"}, {e2e, "LinuxSockets$", "3x"}}, joinLines},
 	{"first-frame", []benchmark{{e2e, "FirstFrame$", "300x"}}, firstFrameLines},
 	{"kernel", []benchmark{{"internal/daemon", "(Window|Idle)$", "1x"}}, kernelLines},
 	{"table", []benchmark{{"hostside", "(JoinAndLeave|AddAndRemoveThe6000thSource)$", "0.5s"}, {"driver", "JoinAndLeaveBeside$", "0.5s"}}, tableLines},
@@ -93,18 +94,30 @@ func unwantedLines(r *reader) (lines []line) {
 	return lines
 }
 
-// A form is a way to name groups to a command.
+// A form is a way to name groups to a command, or to hold them in Linux's sockets.
 type form struct{ name, description string }
 
-var forms = []form{{"prefixes", "prefixes"}, {"lines", "consecutive lines"}, {"scattered", "scattered lines"}}
+var (
+	forms      = []form{{"prefixes", "prefixes"}, {"lines", "consecutive lines"}, {"scattered", "scattered lines"}}
+	socketUses = []form{
+		{"one", "one socket, newest left first"},
+		{"many", "20 groups a socket, newest left first"},
+		{"many-oldest-first", "20 groups a socket, oldest left first"},
+	}
+)
 
-func joinLines(r *reader) []line {
-	linux := r.get("e2e/LinuxSockets/30000", "median-s")
-	lines := []line{{what: "Join and then leave 30,000 groups: a Linux socket", measured: seconds(linux)}}
+// joinLines holds the target against one socket, and also compares with Linux's quickest use.
+func joinLines(r *reader) (lines []line) {
+	linux := func(use string) float64 { return r.get("e2e/LinuxSockets/"+use+"/30000", "median-s") }
+	what, best := "Join and then leave 30,000 groups in Linux: ", math.Inf(1)
+	for _, use := range socketUses {
+		lines = append(lines, line{what: what + use.description, measured: seconds(linux(use.name))})
+		what, best = "The same with ", min(best, linux(use.name))
+	}
 	for _, f := range forms {
 		ours := r.get("e2e/JoinAndLeave/"+f.name+"/30000", "median-s")
-		measured := fmt.Sprintf("%s: %s times as fast", seconds(ours), number(linux/ours))
-		lines = append(lines, line{"The same with `mcnic`, as " + f.description, measured, "20 times", linux/ours < 20})
+		measured := fmt.Sprintf("%s: %s times the speed of one socket, and %s times Linux's best", seconds(ours), number(linux("one")/ours), number(best/ours))
+		lines = append(lines, line{"The same with `mcnic`, as " + f.description, measured, "20 times one socket", linux("one")/ours < 20})
 	}
 	return lines
 }

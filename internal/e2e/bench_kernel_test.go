@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -14,13 +15,11 @@ import (
 	"example.com/mcnic/internal/testenv"
 )
 
-const netdev = "nic0"
-
 // linuxCounts stop where Linux takes seconds.
 var linuxCounts = []int{1000, 3000, 10_000, 30_000}
 
 // enterNamespace returns only in a second run of the benchmark, in a network
-// namespace that has netdev. That run prints the results.
+// namespace of its own. That run prints the results.
 func enterNamespace(b *testing.B) {
 	if !netns.Inside() {
 		args := []string{"-test.run=^$", "-test.bench=^" + b.Name() + "$", "-test.benchtime=" + flag.Lookup("test.benchtime").Value.String()}
@@ -28,9 +27,6 @@ func enterNamespace(b *testing.B) {
 		b.SkipNow()
 	}
 	socktest.Must(b, netns.Prepare())
-	testenv.IP(b, "link add", netdev, "up type veth peer name cable0")
-	testenv.IP(b, "link set cable0 up")
-	testenv.IP(b, "address add 10.0.0.2/24 dev", netdev)
 	socktest.Sysctl(b, "ipv4/igmp_max_memberships", "1000000")
 	if _, err := os.Stat("/proc/sys/net/core/optmem_max"); err != nil {
 		b.Fatal("this kernel has no optmem_max for each namespace, so a socket cannot hold the groups; use Linux 6.8 or later")
@@ -38,41 +34,67 @@ func enterNamespace(b *testing.B) {
 	socktest.Sysctl(b, "core/optmem_max", "100000000")
 }
 
-// kernelSocket returns a function that sets a membership option of one UDP socket.
-func kernelSocket(b *testing.B) func(option int, group [4]byte) {
-	device, err := net.InterfaceByName(netdev)
+// A socketUse is a way for a program to hold many groups. Linux keeps a list of them
+// for each socket and one for each device, newest first. A join walks the whole of its
+// socket's list, and a leave walks both until it finds the group.
+type socketUse struct {
+	name        string
+	perSocket   int
+	newestFirst bool // the order of leaving
+}
+
+var socketUses = []socketUse{
+	{"one", slices.Max(linuxCounts), true},
+	{"many", 20, true}, // the default of igmp_max_memberships
+	{"many-oldest-first", 20, false},
+}
+
+// round times one join and leave. It has a device of its own, since a join also walks
+// the Leaves that a device has yet to repeat.
+func (u socketUse) round(b *testing.B, n int, times *samples) {
+	testenv.IP(b, "link add nic up type veth peer name cable")
+	defer testenv.IP(b, "link del nic")
+	testenv.IP(b, "link set cable up")
+	testenv.IP(b, "address add 10.0.0.2/24 dev nic")
+	device, err := net.InterfaceByName("nic")
 	socktest.Must(b, err)
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	socktest.Must(b, err)
-	b.Cleanup(func() { unix.Close(fd) })
-	return func(option int, group [4]byte) {
-		if err := unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, option, &unix.IPMreqn{Multiaddr: group, Ifindex: int32(device.Index)}); err != nil {
+	sockets := make([]int, (n+u.perSocket-1)/u.perSocket)
+	for i := range sockets {
+		sockets[i], err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		socktest.Must(b, err)
+		defer unix.Close(sockets[i])
+	}
+	set := func(option, i int) {
+		request := unix.IPMreqn{Multiaddr: nthGroup(i).As4(), Ifindex: int32(device.Index)}
+		if err := unix.SetsockoptIPMreqn(sockets[i/u.perSocket], unix.IPPROTO_IP, option, &request); err != nil {
 			b.Fatal(err)
 		}
 	}
+	times.time(func() {
+		for i := range n {
+			set(unix.IP_ADD_MEMBERSHIP, i)
+		}
+		for i := range n {
+			if u.newestFirst {
+				i = n - 1 - i
+			}
+			set(unix.IP_DROP_MEMBERSHIP, i)
+		}
+	})
 }
 
 // BenchmarkLinuxSockets is the peer of BenchmarkJoinAndLeave: the system calls alone.
 func BenchmarkLinuxSockets(b *testing.B) {
 	enterNamespace(b)
-	for _, n := range linuxCounts {
-		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			set := kernelSocket(b)
-			var times samples
-			for b.Loop() {
-				times.time(func() {
-					for _, option := range []int{unix.IP_ADD_MEMBERSHIP, unix.IP_DROP_MEMBERSHIP} {
-						for i := range n {
-							set(option, nthGroup(i).As4())
-						}
-					}
-				})
-				// Taking the device down forgets the Leaves that wait to be repeated,
-				// which would slow the next round.
-				testenv.IP(b, "link set", netdev, "down")
-				testenv.IP(b, "link set", netdev, "up")
-			}
-			times.report(b)
-		})
+	for _, use := range socketUses {
+		for _, n := range linuxCounts {
+			b.Run(fmt.Sprint(use.name, "/", n), func(b *testing.B) {
+				var times samples
+				for b.Loop() {
+					use.round(b, n, &times)
+				}
+				times.report(b)
+			})
+		}
 	}
 }

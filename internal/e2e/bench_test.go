@@ -140,8 +140,7 @@ func BenchmarkFirstFrame(b *testing.B) {
 	b.Run("program", func(b *testing.B) {
 		s := newSite(b, verilator.Config{})
 		s.start()
-		client, err := control.Dial(b.Context(), s.socket)
-		s.must(err)
+		client := s.dial()
 		defer client.Close()
 		s.firstFrames(b, func(feed joins.Join) {
 			filters := []control.Filter{{Group: feed.Prefix.Addr(), Mode: control.Exclude}}

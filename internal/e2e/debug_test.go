@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net"
-	"net/http"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -87,8 +85,7 @@ func TestLookingDisturbsNoBusyDaemon(t *testing.T) {
 	s := smallSite(t)
 	s.start()
 	s.mcnic("join", "239.1.1.0/29", "10.0.0.5@232.1.1.0/30")
-	client, err := control.Dial(t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
 
 	const rounds = 5
@@ -148,16 +145,11 @@ func TestTheDaemonsLogsCaptureAndMetrics(t *testing.T) {
 	p.awaitLog(`IGMPv3 report TO_EX 239.1.1.1" vlan=100`)
 	s.contains(p.log(), "write 0x000080 STAGE_ADDRESS0 0xef010101", "TABLE_WRITE")
 
-	url := regexp.MustCompile(`url=(http://(127\.0\.0\.1:\d+)/metrics)`).FindStringSubmatch(p.log())
-	response, err := http.Get(url[1])
-	s.must(err)
-	defer response.Body.Close()
-	page, err := io.ReadAll(response.Body)
-	s.must(err)
-	s.contains(string(page), `mcnic_group_packets_total{group="239.1.1.1",vlan="100"} 1`, `mcnic_querier_info{address="10.0.0.1",ours="false",protocol="igmp",vlan="100"} 1`)
+	s.contains(p.metricsPage(), `mcnic_group_packets_total{group="239.1.1.1",vlan="100"} 1`, `mcnic_querier_info{address="10.0.0.1",ours="false",protocol="igmp",vlan="100"} 1`)
 
 	// Neither of these may touch the capture.
-	s.refused(1, s.runArgs("--metrics", url[2], "--pcap", pcap), "address already in use")
+	taken := regexp.MustCompile(`url=http://(.*)/metrics`).FindStringSubmatch(p.log())[1]
+	s.refused(1, s.runArgs("--metrics", taken, "--pcap", pcap), "address already in use")
 	s.refused(1, s.runArgs("--pcap", pcap), "mcnic run")
 	p.stop()
 	reader, err := capture.Open(pcap, nil)

@@ -70,8 +70,7 @@ func randomJoin(random *rand.Rand) string {
 // joinUntilKilled kills the daemon at a random point of a random one of the
 // next few joins, and returns those that were acknowledged.
 func (s *site) joinUntilKilled(daemon *process, random *rand.Rand) (acknowledged []joins.Join) {
-	client, err := control.Dial(s.t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
 	for fatal := 1 + random.IntN(3); ; fatal-- {
 		join, began := cardtest.Joins(s.t, randomJoin(random)), time.Now()
@@ -115,8 +114,7 @@ func TestAKilledDaemonLosesNoJoinAndNoFrame(t *testing.T) {
 		s.Forget()
 	}
 
-	client, err := control.Dial(t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
 	if again, err := control.Join.Do(t.Context(), client, control.JoinParams{Joins: acknowledged}); err != nil || again.Changed != 0 {
 		t.Errorf("%d acknowledged joins were not stored (%v)", again.Changed, err)
@@ -160,8 +158,7 @@ func TestAQueryIsAnsweredInAFloodOfReports(t *testing.T) {
 		s.losesNothingDuring(flood, func() { time.Sleep(20 * time.Millisecond) })
 		return slices.Contains(s.Records(), "vlan 0 IS_EX 239.1.1.1 []")
 	})
-	client, err := control.Dial(t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
 	status, err := control.GetStatus.Do(t.Context(), client, control.None{})
 	s.must(err)

@@ -20,8 +20,7 @@ var quickQuerier = []string{"--querier", "--querier-interval", "1s", "--querier-
 // ask sends one request to the daemon. It costs less than a process, for polling.
 func (s *site) ask(request func(*control.Client) error) {
 	s.t.Helper()
-	client, err := control.Dial(s.t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
 	s.must(request(client))
 }

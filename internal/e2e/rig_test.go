@@ -99,6 +99,13 @@ func (s *site) groupNames() (names []string) {
 	return names
 }
 
+func (s *site) dial() *control.Client {
+	s.t.Helper()
+	client, err := control.Dial(s.t.Context(), s.socket)
+	s.must(err)
+	return client
+}
+
 func (s *site) file(name, content string) string {
 	path := filepath.Join(s.t.TempDir(), name)
 	s.must(os.WriteFile(path, []byte(content), 0o600))

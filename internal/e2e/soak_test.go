@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -19,13 +18,10 @@ import (
 
 var soak = flag.Duration("soak", 0, "how long TestChurnLeaksNothing runs")
 
-func (p *process) residentKiB() (size int) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Pid))
+func (p *process) residentKiB() int {
+	status, err := memoryOf(p.Pid)
 	p.site.must(err)
-	_, rest, _ := strings.Cut(string(status), "VmRSS:")
-	_, err = fmt.Sscan(rest, &size)
-	p.site.must(err)
-	return size
+	return int(status.VmRSS >> 10)
 }
 
 func (p *process) descriptors() int {
@@ -38,11 +34,10 @@ func (p *process) descriptors() int {
 func (s *site) churn(round int) {
 	others := fmt.Sprintf("ff15::%x:0/119 vlan %d tag %d", round%0x10000, round%3, round%256)
 	s.mcnic("join", others, fmt.Sprintf("10.0.%d.%d@232.1.1.1", round/250%256, 1+round%250))
-	program, err := control.Dial(s.t.Context(), s.socket)
-	s.must(err)
+	program := s.dial()
 	defer program.Close()
 	group := netip.AddrFrom4([4]byte{239, 9, byte(round >> 8), byte(round)})
-	_, err = control.Listen.Do(s.t.Context(), program, control.ListenParams{Filters: []control.Filter{{Group: group, Mode: control.Exclude}}})
+	_, err := control.Listen.Do(s.t.Context(), program, control.ListenParams{Filters: []control.Filter{{Group: group, Mode: control.Exclude}}})
 	s.must(err)
 	s.Receive(cardtest.Query(3), cardtest.Report())
 	s.mcnic("groups", "239.1.0.0/24")
@@ -61,10 +56,9 @@ func TestChurnLeaksNothing(t *testing.T) {
 	s := newSite(t, stoppedTime(cosim.Small()))
 	daemon := s.start()
 	s.mcnic("join", "239.1.0.0/24")
-	client, err := control.Dial(t.Context(), s.socket)
-	s.must(err)
+	client := s.dial()
 	defer client.Close()
-	_, err = control.GetStatus.Do(t.Context(), client, control.None{})
+	_, err := control.GetStatus.Do(t.Context(), client, control.None{})
 	s.must(err)
 	descriptors := daemon.descriptors()
 
