@@ -1,5 +1,7 @@
 # The version comes from git, unless given: make package VERSION=1.2.0
 VERSION :=
+# Who answers for the .deb. By default that is nobody beyond this machine.
+export MAINTAINER ?= Local build <root@localhost>
 NFPM_VERSION := v2.48.0
 NFPM := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/mcnic/tools/nfpm-$(NFPM_VERSION)/nfpm
 
@@ -7,10 +9,10 @@ NFPM := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/mcnic/tools/nfpm-$(NFPM_VERSION)/
 
 package: $(NFPM) ## Build the .deb and the tarballs in dist/
 	@$(SETUP) $(SIM_NEEDS)
-	NFPM='$(NFPM)' packaging/build.sh $(VERSION)
+	NFPM='$(NFPM)' packaging/build.sh '$(VERSION)'
 
 test-package: package ## Unpack the packages, and try them with no compiler in reach
-	@$(SETUP) systemd
+	@$(SETUP) systemd qemu-user
 	packaging/check.sh
 
 $(NFPM):

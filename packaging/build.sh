@@ -2,7 +2,7 @@
 # Writes dist/: a .deb for this machine's architecture, a tarball for each
 # architecture, and their checksums. "make package" runs it.
 #
-#   NFPM=PROGRAM build.sh [VERSION]
+#   NFPM=PROGRAM MAINTAINER='NAME <ADDRESS>' build.sh [VERSION]
 set -euo pipefail
 shopt -s nullglob
 cd "$(dirname "$0")/.."
@@ -98,14 +98,23 @@ write_tarball() {
 
 [[ $release =~ ^(v[0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.]+)?)?$ ]] || die "VERSION=$1: write it as 1.2.0 or 1.2.0-rc.1"
 [[ " ${arches[*]} " = *" $host "* ]] || die "this machine is $host; build on one of: ${arches[*]}"
+contact='^[^<>]+ <[^<>@ ]+@[^<> ]+>$'
+[[ ${MAINTAINER:-} =~ $contact ]] || die "MAINTAINER=${MAINTAINER:-}: write it as 'NAME <ADDRESS>', with an e-mail address"
 # Go reads the version from git, even where the user's GOFLAGS turn that off.
-in_git=$([ -e .git ] && git rev-parse HEAD >/dev/null 2>&1 && echo true || echo false)
+# Sources that were unpacked inside another checkout take nothing from it.
+in_git=false changed=$(date +%s)
+if [ -e .git ] && git rev-parse HEAD >/dev/null 2>&1; then
+	in_git=true changed=$(git log -1 --format=%ct)
+fi
+export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$changed}
+
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 
 rm -rf "$work"
 mkdir -p "$work/dist"
 for arch in "${arches[@]}"; do compile "$arch"; done
 version=$("$work/$host/bin/mcnic" version | awk '$1 == "mcnic" { print $2 }')
+[[ $version != *-unknown ]] || echo "package: git gives no version here, so it is $version; name one with VERSION=1.2.0" >&2
 # To dpkg a tilde marks what comes before a release, and a hyphen a revision.
 label=$(sed 's/^v//; s/-/~/; s/-/./g' <<<"$version")
 

@@ -4,7 +4,8 @@
 set -euo pipefail
 dist=$(realpath "$(dirname "$0")/../dist")
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+started=()
+trap 'kill "${started[@]}" 2>/dev/null || true; wait; rm -rf "$work"' EXIT
 cd "$work"
 
 die() { echo "test-package: $*" >&2; exit 1; }
@@ -39,6 +40,32 @@ try_prefix() {
 	[ -z "$(ls -A home)" ] || die "$1: something was built"
 }
 
+# serve SOCKET COMMAND... starts a server, and waits until it is ready.
+serve() {
+	local tries
+	"${@:2}" >"$1.log" 2>&1 &
+	started=("$!" "${started[@]}")
+	for ((tries = 0; tries < 600; tries++)); do
+		[ ! -S "$1" ] || return 0
+		sleep 0.1
+	done
+	die "$1 did not appear: $(cat "$1.log")"
+}
+
+# The other architecture's tarball has no simulator, so its daemon and commands
+# run under QEMU's user mode and drive this one's.
+try_foreign() {
+	local mcnic=("qemu-$1" foreign/bin/mcnic)
+	local -x MCNIC_CONTROL=$work/control
+	"${mcnic[@]}" version
+	serve card tarball/bin/mcnic sim --socket card
+	serve control "${mcnic[@]}" run --device sim:card --mac 02:00:00:00:00:01 --addr 10.0.0.2/24
+	"${mcnic[@]}" join 239.2.0.0/22 10.0.0.5@232.1.1.1 2001:db8::5@ff3e::8000:1
+	"${mcnic[@]}" doctor
+	tarball/bin/mcnic cam verify
+	[[ $("${mcnic[@]}" cam lookup 10.0.0.5@232.1.1.1) = *pass_group* ]] || die "under qemu-$1 a joined feed does not pass"
+}
+
 # systemd-analyze reports most faults without failing, and wants the program in place.
 verify_unit() {
 	local complaints
@@ -47,12 +74,17 @@ verify_unit() {
 		die "systemd-analyze: $complaints"
 }
 
-mkdir path home tarball
+native=$(dpkg --print-architecture) foreign=arm64 emulated=aarch64
+[ "$native" = amd64 ] || foreign=amd64 emulated=x86_64
+
+mkdir path home tarball foreign
 ln -s "$(command -v ip)" "$(command -v bridge)" path
 (cd "$dist" && sha256sum --check --quiet SHA256SUMS)
 dpkg-deb --extract "$dist"/mcnic_*.deb deb
-tar -C tarball --strip-components=1 -xf "$dist"/mcnic_*_linux_"$(dpkg --print-architecture)".tar.gz
+tar -C tarball --strip-components=1 -xf "$dist"/mcnic_*_linux_"$native".tar.gz
+tar -C foreign --strip-components=1 -xf "$dist"/mcnic_*_linux_"$foreign".tar.gz
 try_prefix deb/usr
 try_prefix tarball
+try_foreign "$emulated"
 verify_unit
 echo "test-package: passed"

@@ -5,7 +5,7 @@ version: ${DEB_VERSION}
 version_schema: none
 section: net
 priority: optional
-maintainer: The mcnic authors <mcnic@example.com>
+maintainer: ${MAINTAINER}
 description: |-
   IP multicast for open FPGA NICs
   The daemon and the commands for a filter core that is exact on VLAN, group
