@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"time"
 
 	"example.com/mcnic/hostside"
 	"example.com/mcnic/internal/control"
@@ -16,6 +17,9 @@ import (
 // hugeChange is the size of a change that leaves enough garbage to be worth
 // giving back at once: an idle daemon would keep it for minutes.
 const hugeChange = 1 << 17
+
+// freeDelay lets the request end first. Until then its text and its plan are not garbage.
+const freeDelay = 250 * time.Millisecond
 
 // maxExcluded bounds a request's excluded sources, counted for each group. Each
 // group has its own copy, so a short request could otherwise take all memory.
@@ -182,6 +186,6 @@ func (d *Daemon) tidy(change *joinset.Change) {
 		}
 	}
 	if change.Changed >= hugeChange {
-		go debug.FreeOSMemory()
+		time.AfterFunc(freeDelay, debug.FreeOSMemory)
 	}
 }
