@@ -14,7 +14,6 @@ const joinOutput = `goos: linux
 BenchmarkLinuxSockets/one/1000 	       3	   9000000 ns/op	         0.008 median-s
 BenchmarkLinuxSockets/one/30000-2 	       3	7100000000 ns/op	         7 median-s
 BenchmarkLinuxSockets/many/30000 	       3	 100000000 ns/op	         0.07 median-s
-BenchmarkLinuxSockets/many-oldest-first/30000 	       3	9100000000 ns/op	         9 median-s
 BenchmarkJoinAndLeave/prefixes/30000 	       5	 300000000 ns/op	         0.14 median-s
 BenchmarkJoinAndLeave/lines/30000 	       5	 300000000 ns/op	         0.35 median-s
 BenchmarkJoinAndLeave/scattered/30000 	       5	 600000000 ns/op	         0.3512 median-s
@@ -30,12 +29,11 @@ func joinResults() results {
 
 func TestOutputBecomesLinesThatShowAMiss(t *testing.T) {
 	figures := &reader{results: joinResults()}
-	want := "| `join` | Join and then leave 30,000 groups in Linux: one socket, newest left first | 7 s |  |\n" +
-		"|  | The same with 20 groups a socket, newest left first | 70 ms |  |\n" +
-		"|  | The same with 20 groups a socket, oldest left first | 9 s |  |\n" +
-		"|  | The same with `mcnic`, as prefixes | 140 ms: 50 times the speed of one socket, and 0.5 times Linux's best | 20 times one socket |\n" +
-		"|  | The same with `mcnic`, as consecutive lines | 350 ms: 20 times the speed of one socket, and 0.2 times Linux's best | 20 times one socket |\n" +
-		"|  | The same with `mcnic`, as scattered lines | 351 ms: 19.9 times the speed of one socket, and 0.199 times Linux's best | 20 times one socket: **missed** |\n"
+	want := "| `join` | Join and then leave 30,000 groups: one Linux socket | 7 s |  |\n" +
+		"|  | The same over 1,500 Linux sockets | 70 ms |  |\n" +
+		"|  | The same with `mcnic`, as prefixes | 140 ms: 50 times the speed of one socket, 0.5 times that of 1,500 | 20 times one socket |\n" +
+		"|  | The same with `mcnic`, as consecutive lines | 350 ms: 20 times the speed of one socket, 0.2 times that of 1,500 | 20 times one socket |\n" +
+		"|  | The same with `mcnic`, as scattered lines | 351 ms: 19.9 times the speed of one socket, 0.199 times that of 1,500 | 20 times one socket: **missed** |\n"
 	if diff := cmp.Diff(want, formatLines("join", joinLines(figures))); diff != "" || figures.err() != nil {
 		t.Error(diff, figures.err())
 	}
@@ -102,7 +100,7 @@ func TestThePlotNamesEveryCurve(t *testing.T) {
 	if err := writePlot(path, joinResults()); err != nil {
 		t.Fatal(err)
 	}
-	for _, label := range []string{"Linux, one socket", "oldest left first", "mcnic, prefixes", "mcnic, scattered lines", ">10,000<", ">100 ms<"} {
+	for _, label := range []string{"Linux, one socket", "20 groups a socket", "mcnic, prefixes", "mcnic, scattered lines", ">10,000<", ">100 ms<"} {
 		if !strings.Contains(read(t, path), label) {
 			t.Errorf("%s is missing", label)
 		}

@@ -17,7 +17,7 @@ import (
 const plotPath = "docs/join-time.svg"
 
 // curveColors stay apart for the colour-blind. The warm ones are Linux's.
-var curveColors = []color.RGBA{{213, 94, 0, 255}, {230, 159, 0, 255}, {204, 121, 167, 255}, {0, 114, 178, 255}, {0, 158, 115, 255}, {90, 90, 90, 255}}
+var curveColors = []color.RGBA{{213, 94, 0, 255}, {230, 159, 0, 255}, {0, 114, 178, 255}, {0, 158, 115, 255}, {90, 90, 90, 255}}
 
 // writePlot draws the time to join and leave against the number of groups.
 func writePlot(path string, all results) error {
@@ -56,7 +56,7 @@ func writePlot(path string, all results) error {
 		p.Add(curve, marks)
 		p.Legend.Add(labels[i], curve, marks)
 	}
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = p.X.Min/1.2, p.X.Max*1.3, p.Y.Min/1.5, p.Y.Max*4 // room for the legend
+	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = p.X.Min/1.2, p.X.Max*1.3, p.Y.Min/1.5, p.Y.Max*1.5
 	return saveSVG(p, path)
 }
 

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 	"strings"
 )
 
@@ -99,25 +98,20 @@ type form struct{ name, description string }
 
 var (
 	forms      = []form{{"prefixes", "prefixes"}, {"lines", "consecutive lines"}, {"scattered", "scattered lines"}}
-	socketUses = []form{
-		{"one", "one socket, newest left first"},
-		{"many", "20 groups a socket, newest left first"},
-		{"many-oldest-first", "20 groups a socket, oldest left first"},
-	}
+	socketUses = []form{{"one", "one socket"}, {"many", "20 groups a socket"}}
 )
 
-// joinLines holds the target against one socket, and also compares with Linux's quickest use.
-func joinLines(r *reader) (lines []line) {
-	linux := func(use string) float64 { return r.get("e2e/LinuxSockets/"+use+"/30000", "median-s") }
-	what, best := "Join and then leave 30,000 groups in Linux: ", math.Inf(1)
-	for _, use := range socketUses {
-		lines = append(lines, line{what: what + use.description, measured: seconds(linux(use.name))})
-		what, best = "The same with ", min(best, linux(use.name))
+// joinLines holds the target against one socket. Over many sockets Linux is not quadratic.
+func joinLines(r *reader) []line {
+	one, many := r.get("e2e/LinuxSockets/one/30000", "median-s"), r.get("e2e/LinuxSockets/many/30000", "median-s")
+	lines := []line{
+		{what: "Join and then leave 30,000 groups: one Linux socket", measured: seconds(one)},
+		{what: "The same over 1,500 Linux sockets", measured: seconds(many)},
 	}
 	for _, f := range forms {
 		ours := r.get("e2e/JoinAndLeave/"+f.name+"/30000", "median-s")
-		measured := fmt.Sprintf("%s: %s times the speed of one socket, and %s times Linux's best", seconds(ours), number(linux("one")/ours), number(best/ours))
-		lines = append(lines, line{"The same with `mcnic`, as " + f.description, measured, "20 times one socket", linux("one")/ours < 20})
+		measured := fmt.Sprintf("%s: %s times the speed of one socket, %s times that of 1,500", seconds(ours), number(one/ours), number(many/ours))
+		lines = append(lines, line{"The same with `mcnic`, as " + f.description, measured, "20 times one socket", one/ours < 20})
 	}
 	return lines
 }

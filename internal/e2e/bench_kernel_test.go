@@ -36,17 +36,16 @@ func enterNamespace(b *testing.B) {
 
 // A socketUse is a way for a program to hold many groups. Linux keeps a list of them
 // for each socket and one for each device, newest first. A join walks the whole of its
-// socket's list, and a leave walks both until it finds the group.
+// socket's list, and a leave walks both until it finds the group. So Linux is at its
+// best when the newest is left first, as when a socket is closed.
 type socketUse struct {
-	name        string
-	perSocket   int
-	newestFirst bool // the order of leaving
+	name      string
+	perSocket int
 }
 
 var socketUses = []socketUse{
-	{"one", slices.Max(linuxCounts), true},
-	{"many", 20, true}, // the default of igmp_max_memberships
-	{"many-oldest-first", 20, false},
+	{"one", slices.Max(linuxCounts)},
+	{"many", 20}, // the default of igmp_max_memberships
 }
 
 // round times one join and leave. It has a device of its own, since a join also walks
@@ -75,10 +74,7 @@ func (u socketUse) round(b *testing.B, n int, times *samples) {
 			set(unix.IP_ADD_MEMBERSHIP, i)
 		}
 		for i := range n {
-			if u.newestFirst {
-				i = n - 1 - i
-			}
-			set(unix.IP_DROP_MEMBERSHIP, i)
+			set(unix.IP_DROP_MEMBERSHIP, n-1-i)
 		}
 	})
 }
