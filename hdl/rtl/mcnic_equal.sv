@@ -3,6 +3,9 @@
 // Compares two wide values, and has the answer in the next clock. Comparators are
 // most of the core, so this one is laid out for 6-input LUTs: three pairs of bits
 // to a LUT, then six LUTs to a register. Left alone, Yosys makes it twice the size.
+//
+// A register's 18 bits are neighbours, as those of a block RAM are, so the logic can
+// sit beside its RAM. With bits from several RAMs, the default core does not route.
 
 `default_nettype none
 
@@ -15,19 +18,17 @@ module mcnic_equal #(
     output wire             equal
 );
 
-    localparam integer TERMS = (WIDTH + 2) / 3;
-    localparam integer PARTS = (TERMS + 5) / 6;
+    localparam integer PARTS = (WIDTH + 17) / 18;
+    localparam integer PADDED = (WIDTH + 2) / 3 * 3;
 
-    wire [3*TERMS-1:0] bits = (3 * TERMS)'(a) ^ (3 * TERMS)'(b);
-    (* keep *) wire [TERMS-1:0] terms;
-    assign terms = bits[0+:TERMS] | bits[TERMS+:TERMS] | bits[2*TERMS+:TERMS];
-
-    wire [6*PARTS-1:0] six = (6 * PARTS)'(terms);
+    wire [PADDED-1:0] bits = PADDED'(a) ^ PADDED'(b);
     reg [PARTS-1:0] differs_reg;
 
-    always @(posedge clk) begin
-        differs_reg <= six[0+:PARTS] | six[PARTS+:PARTS] | six[2*PARTS+:PARTS]
-            | six[3*PARTS+:PARTS] | six[4*PARTS+:PARTS] | six[5*PARTS+:PARTS];
+    for (genvar i = 0; i < PARTS; i = i + 1) begin : part
+        localparam integer TERMS = i < PARTS - 1 ? 6 : PADDED / 3 - 6 * i;
+        (* keep *) wire [TERMS-1:0] terms;
+        assign terms = bits[18*i+:TERMS] | bits[18*i+TERMS+:TERMS] | bits[18*i+2*TERMS+:TERMS];
+        always @(posedge clk) differs_reg[i] <= |terms;
     end
 
     assign equal = differs_reg == 0;

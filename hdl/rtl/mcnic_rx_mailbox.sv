@@ -39,15 +39,18 @@ module mcnic_rx_mailbox #(
     localparam integer ROW_BYTES = BYTES < 4 ? 4 : BYTES;  // A frame starts a row.
     localparam integer ROW_SHIFT = $clog2(ROW_BYTES);
     localparam integer ROW_MASK = ROW_BYTES - 1;
+    localparam integer LAST_LANE = ROW_BYTES - BYTES;
 
     // Positions are in bytes, with one bit more than the ring needs, to tell full from empty.
-    function automatic [14:0] whole_rows(input [14:0] bytes);
-        whole_rows = bytes + ROW_MASK[14:0] & ~ROW_MASK[14:0];
+    function automatic [2:0] quarters(input [14:0] from, input [14:0] to);
+        quarters = 3'(to - from >> 12);
     endfunction
 
     (* no_rw_check *)  // The host reads only frames that are whole.
     reg [ROW_BYTES*8-1:0] ring[0:RING_BYTES/ROW_BYTES-1];
     reg [14:0] oldest_reg, start_reg, write_reg;
+    reg [14:0] before_oldest_reg;  // by one beat
+    reg [2:0] quarters_reg;        // of the ring, that are full
     reg [6:0] frames_reg;
     reg overflowed_reg, popped_reg;
 
@@ -55,13 +58,12 @@ module mcnic_rx_mailbox #(
     reg [DATA_WIDTH-1:0] data_reg;
     reg [14:0] length_reg;
 
-    wire [14:0] used = write_reg - oldest_reg;
-    wire unused_low_bits = &used[11:0];
-    wire has_room = !used[14] && !frames_reg[6] && (query_reg || used[13:12] != 2'b11 && frames_reg[5:4] != 2'b11);
+    wire has_room = !quarters_reg[2] && !frames_reg[6] && (query_reg || quarters_reg[1:0] != 2'b11 && frames_reg[5:4] != 2'b11);
     wire fits = has_room && !overflowed_reg;
     wire frame_ends = valid_reg && last_reg;
     wire keep = frame_ends && fits && !bad_reg;
-    wire [14:0] write_next = write_reg + BYTES[14:0];
+    wire [14:0] final_lane = last_reg ? write_reg | LAST_LANE[14:0] : write_reg;  // A frame's last beat ends its row.
+    wire [14:0] write_next = final_lane + BYTES[14:0];
 
     // The RAM is written a clock after the room is checked.
     reg store_reg;
@@ -83,9 +85,12 @@ module mcnic_rx_mailbox #(
         end
 
         if (valid_reg) overflowed_reg <= !fits && !last_reg;
-        if (keep) start_reg <= whole_rows(write_next);
-        if (frame_ends) write_reg <= keep ? whole_rows(write_next) : start_reg;
-        else if (valid_reg && !overflowed_reg) write_reg <= write_next;
+        if (keep) start_reg <= write_next;
+
+        // Each case has a subtraction of its own, straight from registers: a shared one would set the clock.
+        if (frame_ends && !keep) {write_reg, quarters_reg} <= {start_reg, quarters(oldest_reg, start_reg)};
+        else if (valid_reg && !overflowed_reg) {write_reg, quarters_reg} <= {write_next, quarters(before_oldest_reg, final_lane)};
+        else quarters_reg <= quarters(oldest_reg, write_reg);
         if (keep != popped_reg) frames_reg <= popped_reg ? frames_reg - 1'b1 : frames_reg + 1'b1;
 
         kept <= keep;
@@ -96,6 +101,7 @@ module mcnic_rx_mailbox #(
             {valid_reg, overflowed_reg, kept, dropped_report, dropped_query} <= 5'd0;
             start_reg <= 15'd0;
             write_reg <= 15'd0;
+            quarters_reg <= 3'd0;
             frames_reg <= 7'd0;
         end
     end
@@ -120,6 +126,7 @@ module mcnic_rx_mailbox #(
         oldest_length <= no_descriptor ? 15'd0 : descriptor[14:0];
         popped_reg <= pop && oldest_valid;
         if (popped_reg) oldest_reg <= descriptor[29:15] & ~ROW_MASK[14:0];
+        before_oldest_reg <= oldest_reg - BYTES[14:0];
 
         request_reg <= {request_reg[2:0], request};
         word_reg <= oldest_reg[13:2] + address;

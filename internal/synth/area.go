@@ -35,7 +35,7 @@ var cellAreas = map[string]area{
 func reportArea(c configuration) error {
 	statistics := filepath.Join(buildDir, c.name+"-area.json")
 	script := "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf -top mcnic_core -run :check; " +
-		"setattr -mod -unset keep_hierarchy; flatten; hierarchy -top mcnic_core; tee -q -o " + statistics + " stat -json"
+		flattenAll + "hierarchy -top mcnic_core; tee -q -o " + statistics + " stat -json"
 	if err := yosys(c, "mcnic_core", script); err != nil {
 		return err
 	}

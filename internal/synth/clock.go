@@ -13,6 +13,8 @@ import (
 	"time"
 )
 
+const routeTop = "mcnic_route_top"
+
 // timingReport is the part of nextpnr's --report that is of use here.
 type timingReport struct {
 	Clocks map[string]struct {
@@ -40,10 +42,15 @@ type router struct {
 func (r router) reportClock(c configuration) error {
 	netlist, report, log := c.name+"-netlist.json", c.name+"-timing.json", c.name+"-route.log"
 	// The step that is left out only renames cells, and takes longer than all the others.
-	script := "synth_ecp5 -nowidelut -top mcnic_route_top -run :check; " +
-		"setattr -mod -unset keep_hierarchy; flatten; blackbox =A:whitebox; write_json " + filepath.Join(buildDir, netlist)
-	if err := yosys(c, "mcnic_route_top", script); err != nil {
+	script := "synth_ecp5 -nowidelut -top " + routeTop + " -run :check; " +
+		flattenAll + "blackbox =A:whitebox; write_json " + filepath.Join(buildDir, netlist)
+	if err := yosys(c, routeTop, script); err != nil {
 		return err
+	}
+	if c.floorplanned {
+		if err := floorplanFile(filepath.Join(buildDir, netlist)); err != nil {
+			return err
+		}
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), r.limit)
 	defer cancel()

@@ -25,15 +25,17 @@ type configuration struct {
 	target area
 	// leastMHz is the slowest routed clock that passes.
 	leastMHz float64
+	// floorplanned is set for the default tables, whose block RAMs are given their sites.
+	floorplanned bool
 }
 
 var configurations = []configuration{
 	{
-		name: "default", parameters: "-set DATA_WIDTH 64",
+		name: "default", parameters: "-set DATA_WIDTH 64", floorplanned: true,
 		recorded: area{LUTs: 5587, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
 	},
 	{
-		name: "wide", parameters: "-set DATA_WIDTH 512",
+		name: "wide", parameters: "-set DATA_WIDTH 512", floorplanned: true,
 		recorded: area{LUTs: 7351, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
 	},
 	{
@@ -93,6 +95,9 @@ func choose(names []string) ([]configuration, error) {
 	}
 	return chosen, nil
 }
+
+// flattenAll is the step of a Yosys script that also flattens the modules that were mapped on their own.
+const flattenAll = "setattr -mod -unset keep_hierarchy; flatten; "
 
 // yosys reads the RTL with c's parameters on top, and runs script.
 func yosys(c configuration, top, script string) error {

@@ -42,8 +42,6 @@ class Pauses {
         return true;
     }
 
-    bool enabled() const { return chance_ != 0; }
-
   private:
     static constexpr unsigned kLongPauseOdds = 128, kLongestPause = 160;
 
