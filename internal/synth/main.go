@@ -32,16 +32,16 @@ type configuration struct {
 var configurations = []configuration{
 	{
 		name: "default", parameters: "-set DATA_WIDTH 64", floorplanned: true,
-		recorded: area{LUTs: 5587, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+		recorded: area{LUTs: 5606, RAMB36: 53.5}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
 	},
 	{
 		name: "wide", parameters: "-set DATA_WIDTH 512", floorplanned: true,
-		recorded: area{LUTs: 7351, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
+		recorded: area{LUTs: 7382, RAMB36: 56}, target: area{LUTs: 8000, RAMB36: 56},
 	},
 	{
 		name:       "small",
 		parameters: "-set GROUP_SLOTS 1024 -set SOURCE_SLOTS 1024 -set MAC_SLOTS 8 -set IPV6 0 -set COUNTERS 0",
-		recorded:   area{LUTs: 3511, RAMB36: 20}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
+		recorded:   area{LUTs: 3507, RAMB36: 20}, target: area{LUTs: 6000, RAMB36: 56}, leastMHz: 125,
 	},
 }
 
