@@ -29,6 +29,7 @@ frames through the core by replay. The first run builds the simulator.`,
 	}
 	asJSON := addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		outliveReader()
 		if netns.Inside() {
 			return runDemo(cmd, *asJSON, demo.Prepare())
 		}

@@ -57,6 +57,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		return int(status)
 	}
+	if readerHasGone(err) {
+		return exitClosedPipe
+	}
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
 	}

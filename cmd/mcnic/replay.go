@@ -48,6 +48,7 @@ or not; - is standard input. The first run at each width builds the simulator.
 		if err := f.check(cmd, args[0]); err != nil {
 			return err
 		}
+		outliveReader()
 		report, err := f.replay(cmd, args[0])
 		if err != nil {
 			return err

@@ -129,7 +129,7 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
-	signal.Ignore(syscall.SIGPIPE) // the daemon outlives the reader of its log
+	outliveReader() // of the log
 
 	c := f.config
 	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))

@@ -48,6 +48,7 @@ network namespace of your own. The first run at each width builds the simulator.
 		if err := checkSimulatorFlags(config); err != nil {
 			return err
 		}
+		outliveReader()
 		building := &buildProgress{terminal: cmd.ErrOrStderr()}
 		config.Progress = building
 		simulator, err := verilator.Start(cmd.Context(), *config)
