@@ -7,7 +7,7 @@ SHELL := bash
 # $(SETUP) NEED... is the first line of a recipe that needs tools.
 SETUP := scripts/setup.sh
 SIM_NEEDS := go verilator g++ make zlib1g-dev iproute2
-TEST_NEEDS := $(SIM_NEEDS) tshark yosys iverilog
+TEST_NEEDS := $(SIM_NEEDS) tcpdump tshark yosys iverilog
 
 export PATH := $(shell $(SETUP) --path):$(PATH):/usr/sbin:/sbin
 export CGO_ENABLED := 0
