@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -188,10 +189,18 @@ func TestLookupAsksTheHardware(t *testing.T) {
 }
 
 func TestLookupNoticesAnotherProber(t *testing.T) {
-	core := newFakeCore(smallShape)
-	card := probed(t, &tappedBus{Bus: core, afterWrite: func() { core.registers[regmap.ProbeGroup0Offset/4]++ }})
-	_, err := card.Lookup(nthGroup(0), nthSource(0))
-	checkError(t, "Lookup", err, ErrBusy)
+	for busyFor, want := range map[time.Duration]error{50 * time.Millisecond: nil, time.Second: ErrBusy} {
+		synctest.Test(t, func(t *testing.T) {
+			core, start := newFakeCore(smallShape), time.Now()
+			card := probed(t, &tappedBus{Bus: core, afterWrite: func() {
+				if time.Since(start) < busyFor {
+					core.registers[regmap.ProbeGroup0Offset/4]++
+				}
+			}})
+			_, err := card.Lookup(nthGroup(0), nthSource(0))
+			checkError(t, "Lookup beside another for "+busyFor.String(), err, want)
+		})
+	}
 }
 
 func TestReadsGiveWayToAFrameInEveryClock(t *testing.T) {

@@ -2,7 +2,9 @@ package driver
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
+	"time"
 
 	"example.com/mcnic/regmap"
 )
@@ -52,7 +54,12 @@ func (c *Card) Lookup(key Key, source netip.Addr) (Lookup, error) {
 
 	c.probing.Lock()
 	defer c.probing.Unlock()
-	for range attempts {
+	for try := range attempts {
+		if try > 0 {
+			// Two programs that retry at once, or in step, keep spoiling each other's keys.
+			pause := time.Millisecond << (try - 1)
+			time.Sleep(pause + rand.N(pause))
+		}
 		if result, ours, err := c.probe(words); err != nil || ours {
 			return result, err
 		}

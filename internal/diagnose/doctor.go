@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -97,14 +98,18 @@ func examine(s *site.Site) (*driver.Status, map[string]uint64) {
 }
 
 // checkScratch walks a one and a zero through the register. A pattern must fail
-// several times, since another doctor may be at it too.
+// several times, at uneven intervals, since another doctor may be at it too.
 func checkScratch(bus driver.Bus) Finding {
 	const attempts = 8
 	saved, err := bus.Read32(regmap.ScratchOffset)
 	var wrong uint32
 	for i := 0; i < 64 && err == nil; i++ {
-		pattern, failing := uint32(1)<<(i/2)^-uint32(i%2), ^uint32(0)
+		pattern, failing := uint32(1)<<(i/2)^-uint32(i%2), ^wrong
 		for try := 0; try < attempts && failing != 0 && err == nil; try++ {
+			if try > 0 {
+				pause := time.Millisecond << (try - 1)
+				time.Sleep(pause + rand.N(pause))
+			}
 			var word uint32
 			if err = bus.Write32(regmap.ScratchOffset, pattern); err == nil {
 				word, err = bus.Read32(regmap.ScratchOffset)

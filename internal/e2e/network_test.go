@@ -191,7 +191,9 @@ func TestTcpdumpSeesEverythingWhileItRuns(t *testing.T) {
 		t.Skip("tcpdump sets its groups, which an ordinary user's namespace forbids")
 	}
 	s := networkSite(t)
-	s.Drops("239.7.7.7")
+	if s.passed("239.7.7.7") {
+		t.Fatal("the filter is open before tcpdump runs")
+	}
 	tcpdump := exec.CommandContext(t.Context(), testenv.Tool(t, "tcpdump"), "-Z", "root", "-lnc1", "--immediate-mode", "-i", "nic", "dst 239.8.8.8")
 	output, err := tcpdump.StdoutPipe()
 	s.must(err)
