@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"slices"
 	"sort"
@@ -30,20 +29,25 @@ type procFile struct {
 	name  string
 	read  func(b []byte, offset int64) (int, error) // a single pread; nil if the kernel has no such list
 	parse func(lines [][]byte) ([]entry, error)
+	pick  func(n int) int // a random number below n, which places the first seam
 
 	text, spare []byte
 	entries     []entry // of text; the last is the zero entry, which stands for the end
 	// whole is true if no entry can be missing from both this reading and the last.
 	whole bool
+	// complete is true if text alone lacks no entry. Only then does the same text
+	// again prove anything, since two readings can be torn at the same place.
+	complete bool
 }
 
-// refresh reads the list again, and reports whether its text is new.
+// refresh reads the list again, and reports whether it may have news.
 func (f *procFile) refresh() (changed bool, err error) {
 	text, chunkAt, err := f.readText()
-	if err == nil && f.whole && bytes.Equal(text, f.text) {
+	same := err == nil && bytes.Equal(text, f.text)
+	if same && f.complete {
 		return false, nil
 	}
-	f.whole = false
+	f.whole, f.complete = false, false
 	var entries []entry
 	if err == nil {
 		entries, err = f.parseText(text, chunkAt)
@@ -52,6 +56,7 @@ func (f *procFile) refresh() (changed bool, err error) {
 		return true, fmt.Errorf("/proc/net/%s: %w", f.name, err)
 	}
 	f.whole = oneChunk(entries) || spans(entries, f.entries)
+	f.complete = oneChunk(entries) || same && f.whole
 	f.text, f.spare, f.entries = text, f.text, entries
 	return true, nil
 }
@@ -61,7 +66,7 @@ func (f *procFile) readText() (text []byte, chunkAt func(offset int) int, err er
 	text = f.spare[:0]
 	size := 2 * pageSize
 	if len(f.text) >= pageSize-maxRecord {
-		size = pageSize/8 + rand.N(pageSize*3/4)
+		size = pageSize/8 + f.pick(pageSize*3/4)
 	}
 	var ends []int // of the chunks that stopped before the list did
 	cut := -1      // where a read stopped within a record, whose rest the next one gives

@@ -78,7 +78,7 @@ func TestTornReadingsNeverEndAWantedGroup(t *testing.T) {
 			list.records = append(list.records, groupRecord(n, 1))
 		}
 		v := newView(neverIncludes)
-		v.igmp6.read = list.read
+		v.igmp6.read, v.igmp6.pick = list.read, random.IntN
 		readUntilSettled(t, v, testFamily)
 
 		// Others come and go at the head, as in the kernel; a few, or a socketful.
@@ -113,6 +113,34 @@ func TestTornReadingsNeverEndAWantedGroup(t *testing.T) {
 		list.between, list.records = nil, lasting[1:]
 		if readUntilSettled(t, v, testFamily); len(v.groups.held) != wanted-1 {
 			t.Errorf("%d groups are held once all is quiet, want %d", len(v.groups.held), wanted-1)
+		}
+	}
+}
+
+// Readings with one text are no proof, since they may have skipped the same entry.
+func TestReadingsTornAtTheSamePlaceEndNothing(t *testing.T) {
+	const wanted = 100
+	var lasting []string
+	for n := range wanted {
+		lasting = append(lasting, groupRecord(n, 1))
+	}
+	list := &seqFile{records: lasting}
+	v := newView(neverIncludes)
+	v.igmp6.read, v.igmp6.pick = list.read, rand.New(rand.NewPCG(1, 1)).IntN
+	readUntilSettled(t, v, testFamily)
+
+	v.igmp6.pick = func(int) int { return 0 }
+	list.between = func() { list.records = lasting }
+	for reading := range 2 * inferredReadings {
+		list.records = append([]string{groupRecord(wanted, 1)}, lasting...)
+		if err := v.read(testFamily, newChange()); err != nil {
+			t.Fatal(err)
+		}
+		if seen := len(groupsOf(testFamily, v.igmp6.entries, nil, neverIncludes)); seen != wanted {
+			t.Fatalf("reading %d has %d groups, so it did not skip just one", reading, seen)
+		}
+		if held := len(v.groups.held); held != wanted+1 {
+			t.Fatalf("after reading %d, %d groups are held, want %d", reading, held, wanted+1)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package kernel
 import (
 	"errors"
 	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 
@@ -37,6 +38,9 @@ func newView(includes modeProbe) *view {
 		sources:  procFile{name: "mcfilter", parse: parseSources},
 		sources6: procFile{name: "mcfilter6", parse: parseSources},
 		includes: includes,
+	}
+	for _, f := range v.files() {
+		f.pick = rand.IntN
 	}
 	v.groups.patience = func(narrower hostside.Filter) int {
 		if narrower.IsZero() {
